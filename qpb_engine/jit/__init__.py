@@ -1,0 +1,113 @@
+"""One source, run two ways: as plain Python, or compiled by numba.
+
+The decorators here only take note of a function or class, so importing the engine does not import
+numba. Annotations are the compiled signature: each function is compiled once, for those types.
+
+    @record     a mutable structure, passed by reference
+    @kernel     computes in place: it cannot allocate, return an array or a record, or store one
+    @builder    may do all of those, and pays for reference counts
+    @entry      a builder that Python can call: `f.interpreted(...)` or `f.compiled(...)`
+
+Arrays are one-dimensional and contiguous. A negative index does not count from the end.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar, dataclass_transform
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int32]
+Offsets: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Traits:
+    """How a function is compiled."""
+
+    allocates: bool = False
+    reassociates: bool = False
+
+
+FUNCTIONS: dict[Callable[..., Any], Traits] = {}
+RECORDS: list[type] = []
+NATIVE: dict[Callable[..., Any], str] = {}
+
+
+def kernel(function: Function) -> Function:
+    FUNCTIONS[function] = Traits()
+    return function
+
+
+def reduction(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which lets them vectorise. Inf and NaN keep their meaning."""
+    FUNCTIONS[function] = Traits(reassociates=True)
+    return function
+
+
+def builder(function: Function) -> Function:
+    FUNCTIONS[function] = Traits(allocates=True)
+    return function
+
+
+def native(emitter: str) -> Callable[[Function], Function]:
+    """The body serves Python; compiled callers get the code that `emitter` ("module:function") writes."""
+
+    def note(function: Function) -> Function:
+        NATIVE[function] = emitter
+        return function
+
+    return note
+
+
+@dataclass_transform()
+def record(cls: type[R]) -> type[R]:
+    """Fields without a default are the constructor's arguments; defaults must be numbers."""
+    made = dataclass(slots=True, eq=False, repr=False)(cls)
+    RECORDS.append(made)
+    return made
+
+
+class entry(Generic[P, R]):
+    """A door into the engine. Compiled, it trusts its arguments' types, and its records are opaque."""
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        self.interpreted = function
+        self.__doc__ = function.__doc__
+
+    @cached_property
+    def compiled(self) -> Callable[P, R]:
+        from qpb_engine.jit.cache import load_or_compile
+
+        return load_or_compile(self.interpreted)
+
+
+@builder
+def floats(size: int) -> Floats:
+    """New arrays are zero."""
+    return np.zeros(size, np.float64)
+
+
+@builder
+def indices(size: int) -> Indices:
+    return np.zeros(size, np.int32)
+
+
+@builder
+def offsets(size: int) -> Offsets:
+    return np.zeros(size, np.int64)
+
+
+@builder
+def flags(size: int) -> Flags:
+    return np.zeros(size, np.bool_)

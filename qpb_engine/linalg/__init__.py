@@ -1,0 +1,1 @@
+"""Linear algebra: products, orderings, LDLᵀ factors and the KKT system."""

@@ -1,0 +1,1 @@
+"""The iterations: path following, trust region, polishing and certificates."""

@@ -1,0 +1,113 @@
+"""What a solve reports, at its end and on its way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qpb_engine.jit import Floats
+
+
+class Status(IntEnum):
+    """Why the solve ended."""
+
+    OPTIMAL = 0
+    ACCEPTABLE = 1  # stalled within the looser tolerance
+    INFEASIBLE = 2
+    UNBOUNDED = 3
+    ITERATION_LIMIT = 4
+    TIME_LIMIT = 5
+    STALLED = 6
+    STOPPED = 7  # by the callback
+
+
+class Farkas(NamedTuple):
+    """Proof of infeasibility: A'y + z = 0, yet the bounds that y and z weigh add up to `margin` > 0.
+
+    A positive entry weighs a lower bound and a negative one an upper bound.
+    """
+
+    y: Floats
+    z: Floats
+    margin: float
+
+
+class CrossedBounds(NamedTuple):
+    """Proof of infeasibility: this row's or variable's lower bound exceeds its upper one (0-based)."""
+
+    kind: Literal["row", "variable"]
+    position: int
+
+
+class Ray(NamedTuple):
+    """Proof of unboundedness: x + t·direction is feasible for all t >= 0.
+
+    Along it the objective changes by t·slope + t²·curvature/2.
+    """
+
+    direction: Floats
+    slope: float
+    curvature: float
+
+
+class Iteration(NamedTuple):
+    """What a callback is shown after each iteration. The errors are relative."""
+
+    number: int
+    phase: Literal["path-following", "feasibility", "interior", "trust-region"]
+    x: Floats
+    objective: float
+    primal_error: float
+    dual_error: float
+    complementarity_error: float
+    barrier: float
+    step_length: float
+    radius: float
+
+
+@dataclass(slots=True)
+class Result:
+    """The best point found, in QPB's signs: c = Ax and Hx + g = A'y + z."""
+
+    status: Status
+    x: Floats
+    """Finite, and within its bounds exactly unless they cross."""
+    c: Floats
+    y: Floats
+    z: Floats
+    x_status: NDArray[np.int32]
+    """The active set: -1 at the lower bound, 1 at the upper one, 0 between them."""
+    c_status: NDArray[np.int32]
+    certificate: Farkas | CrossedBounds | Ray | None
+    objective: float
+    violation: float
+    """The largest absolute violation of a row or a bound."""
+    stationarity: float
+    """The largest absolute entry of Hx + g - A'y - z."""
+    complementarity: float
+    """The absolute duality gap."""
+    primal_error: float
+    """The relative forms of those three, which the tolerances apply to."""
+    dual_error: float
+    complementarity_error: float
+    convex: bool
+    """Whether H is positive semidefinite on the variables that are not fixed."""
+    sparse: bool
+    """Whether the factor was sparse."""
+    schur: bool
+    """Whether a block of the KKT matrix was eliminated first."""
+    iterations: int
+    """Over all phases."""
+    trust_region_iterations: int
+    cg_iterations: int
+    factorizations: int
+    factor_entries: int
+    setup_time: float
+    """Elapsed seconds for checks, presolve, scaling and analysis."""
+    solve_time: float
+    """Elapsed seconds for the rest."""
+    cpu_time: float
