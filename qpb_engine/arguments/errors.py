@@ -1,0 +1,37 @@
+"""The errors for bad arguments, and the way they point at things."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable
+
+
+class ArgumentValueError(ValueError):
+    """An argument has the wrong size or holds a value that is not allowed."""
+
+
+class ArgumentTypeError(TypeError):
+    """An argument is the wrong kind of thing."""
+
+
+def entry_name(name: str, position: Iterable[int]) -> str:
+    """`H(1, 2)` for position (0, 1): messages count from 1, as they also reach Scilab and MATLAB users."""
+    place = ", ".join(str(index + 1) for index in position)
+    return f"{name}({place})" if place else name
+
+
+def number_text(value: float) -> str:
+    """The shortest text that tells this double from every other."""
+    return repr(float(value) + 0.0).removesuffix(".0").replace("nan", "NaN")
+
+
+def shape_text(shape: tuple[int, ...]) -> str:
+    if not shape:
+        return "a scalar"
+    if len(shape) == 1:
+        return f"a vector of length {shape[0]}"
+    return f"a {'x'.join(map(str, shape))} {'matrix' if len(shape) == 2 else 'array'}"
+
+
+def value_text(value: object) -> str:
+    return "None" if value is None else f"{reprlib.repr(value)} ({type(value).__name__})"
