@@ -1,0 +1,53 @@
+"""The rule by which every LDLᵀ factorisation accepts, repairs or refuses a pivot.
+
+A pivot d_j = K_jj - Σ L_jk² d_k is only known to within rounding error of its noise,
+|K_jj| + Σ L_jk² |d_k|. Judging it against that, and not against a fixed number, makes the rule
+independent of the scaling of K, whose diagonal spans forty orders of magnitude.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qpb_engine.jit import Floats, kernel, record
+
+# A pivot within one rounding error of its noise has no correct digit, not even its sign.
+LOST = 2e-16
+# Large enough that dividing by it does not swamp later pivots, small enough for refinement to undo.
+REPLACEMENT = 1e-12
+# Stands in for a pivot whose noise is zero too. Its reciprocal can be squared without overflow.
+SMALLEST = 1e-100
+
+
+@record
+class Pivots:
+    """What a factorisation should expect of its pivots, and what it found."""
+
+    expected: Floats  # +1 or -1 for each index, in the caller's numbering
+    enforce: bool = True  # K is quasi-definite, so a pivot of the other sign is rounding error
+    most_negative: int = 0  # without `enforce`, give up at the first negative pivot beyond these
+    negative: int = 0
+    repaired: int = 0
+
+
+@kernel
+def reset_counts(pivots: Pivots) -> None:
+    pivots.negative = 0
+    pivots.repaired = 0
+
+
+@kernel
+def settle_pivot(pivots: Pivots, index: int, computed: float, noise: float) -> float:
+    """The pivot to use at the caller's `index`, or zero if the factorisation must stop."""
+    expected = pivots.expected[index]
+    pivot = computed
+    size = expected * computed if pivots.enforce else abs(computed)
+    if not size > LOST * noise:
+        if not noise + abs(computed) < np.inf:
+            return 0.0
+        pivot = expected * max(abs(computed), REPLACEMENT * noise, SMALLEST)
+        pivots.repaired += 1
+    pivots.negative += int(pivot < 0.0)
+    if not pivots.enforce and pivots.negative > pivots.most_negative:
+        return 0.0
+    return pivot
