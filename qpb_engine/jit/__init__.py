@@ -26,6 +26,9 @@ Indices: TypeAlias = NDArray[np.int32]
 Offsets: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
+# Stands in for a record that is built only when needed. Compiled code must not look inside it.
+UNSET: Any = None
+
 P = ParamSpec("P")
 R = TypeVar("R")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -87,9 +90,15 @@ class entry(Generic[P, R]):
 
     @cached_property
     def compiled(self) -> Callable[P, R]:
-        from qpb_engine.jit.cache import load_or_compile
+        return self.load(lambda: None)
 
-        return load_or_compile(self.interpreted)
+    def load(self, announce: Callable[[], None]) -> Callable[P, R]:
+        """Make `compiled` ready, from the cache if possible; otherwise call `announce` and compile."""
+        if "compiled" not in vars(self):
+            from qpb_engine.jit.cache import load_or_compile
+
+            self.compiled = load_or_compile(self.interpreted, announce)
+        return self.compiled
 
 
 @builder
@@ -111,3 +120,14 @@ def offsets(size: int) -> Offsets:
 @builder
 def flags(size: int) -> Flags:
     return np.zeros(size, np.bool_)
+
+
+@native("qpb_engine.jit.vectors:emit_larger")
+def larger(a: float, b: float) -> float:
+    """`max` that vectorises. It may drop a NaN, so NaN is looked for in sums."""
+    return a if a > b else b
+
+
+@native("qpb_engine.jit.vectors:emit_smaller")
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b

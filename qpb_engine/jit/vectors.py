@@ -1,0 +1,100 @@
+"""The compiled form of an array: indexed directly, and known not to overlap a record's fields."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.datamodel import models
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import lower_builtin, lower_cast, register_model
+
+
+class Vector(types.Array):
+    """A contiguous array without negative indices, whose test would stop loops from vectorising."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(dtype, 1, "C", name=f"vector({dtype})")
+
+    def copy(self, **changes: Any) -> Any:
+        plain = super().copy(**changes)
+        return self if plain.key == self.key else plain
+
+
+register_model(Vector)(models.ArrayModel)
+
+
+@lower_cast(types.Array, Vector)
+def _from_array(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return value
+
+
+def tag_access(access: Any, kind: str) -> Any:
+    """Mark a load or store: memory of different kinds never overlaps, so loads can leave their loops."""
+    module = access.parent.module
+    zero = ir.IntType(64)(0)
+    node = module.add_metadata([kind, module.add_metadata(["qpb_engine"]), zero])
+    access.set_metadata("tbaa", module.add_metadata([node, node, zero]))
+    return access
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector = context.make_array(signature.args[0])(context, builder, args[0])
+    position = context.cast(builder, args[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        _require(context, builder, builder.icmp_unsigned("<", position, vector.nitems))
+    return builder.gep(vector.data, [position], inbounds=True)
+
+
+def _require(context: Any, builder: Any, condition: Any) -> None:
+    with cgutils.if_unlikely(builder, builder.not_(condition)):
+        context.call_conv.return_user_exc(builder, IndexError, (f"out of bounds in {builder.module.name}",))
+
+
+@lower_builtin(operator.getitem, Vector, types.Integer)
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    dtype = signature.args[0].dtype
+    stored = tag_access(builder.load(_address(context, builder, signature, args)), str(dtype))
+    return context.data_model_manager[dtype].from_data(builder, stored)
+
+
+@lower_builtin(operator.setitem, Vector, types.Integer, types.Any)
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    dtype = signature.args[0].dtype
+    value = context.cast(builder, args[2], signature.args[2], dtype)
+    stored = context.data_model_manager[dtype].as_data(builder, value)
+    tag_access(builder.store(stored, _address(context, builder, signature, args)), str(dtype))
+    return context.get_dummy_value()
+
+
+@lower_builtin(operator.getitem, Vector, types.SliceType)
+def _view(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector_type, slice_type = signature.args
+    if slice_type.has_step:
+        raise TypeError("a compiled slice has no step")
+    view = context.make_array(vector_type)(context, builder, args[0])
+    limits = context.make_helper(builder, slice_type, args[1])
+    stop = builder.select(builder.icmp_signed("<", limits.stop, view.nitems), limits.stop, view.nitems)
+    if context.enable_boundscheck:
+        _require(context, builder, builder.icmp_unsigned("<=", limits.start, stop))
+    view.data = builder.gep(view.data, [limits.start])
+    view.nitems = builder.sub(stop, limits.start)
+    view.shape = cgutils.pack_array(builder, [view.nitems])
+    view.parent = view.parent.type(None)
+    return impl_ret_borrowed(context, builder, vector_type, view._getvalue())
+
+
+def _extreme(builder: Any, name: str, args: Any) -> Any:
+    double = ir.DoubleType()
+    intrinsic = cgutils.get_or_insert_function(builder.module, ir.FunctionType(double, [double] * 2), name)
+    return builder.call(intrinsic, args, fastmath=("nnan", "nsz"))
+
+
+def emit_larger(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _extreme(builder, "llvm.maxnum.f64", args)
+
+
+def emit_smaller(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _extreme(builder, "llvm.minnum.f64", args)
