@@ -1,0 +1,102 @@
+"""What happened, in a sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qpb_engine import CrossedBounds, Ray, Result, Status
+from qpb_engine.arguments.errors import number_text
+from qpb_engine.arguments.views import to_triplets
+from qpb_engine.problem import Problem
+from quadprog_compat._certificates import Conflict, conflict_from
+
+_MOST_LIMITS = 6  # what a sentence can hold; the certificate has them all
+_MOST_VARIABLES = 3
+_NOISE = 1e-9  # of a ray's largest entry: smaller ones do not count as movement
+
+
+def describe(result: Result) -> str:
+    """For every status but INFEASIBLE, whose message needs the problem."""
+    if isinstance(result.certificate, Ray):
+        return _describe_ray(result.certificate)
+    if result.status is Status.OPTIMAL:
+        if result.convex:
+            return "Optimal solution found."
+        return "Optimal solution found: the problem is nonconvex, so it is a local minimum."
+    error = max(result.primal_error, result.dual_error, result.complementarity_error)
+    if result.status is Status.ACCEPTABLE:
+        local = "" if result.convex else "; the problem is nonconvex, so the solution is local"
+        return f"Solved to an acceptable level only, with a relative KKT error of {error:.1e}{local}."
+    cause = {
+        Status.ITERATION_LIMIT: "The maximum number of iterations was reached",
+        Status.TIME_LIMIT: "The maximum CPU time was reached",
+        Status.STALLED: "Steps became too small to make progress",
+        Status.STOPPED: "The solve was stopped on request",
+    }[result.status]
+    return f"{cause}; the best point so far has a relative KKT error of {error:.1e} and may not be optimal."
+
+
+def describe_infeasibility(result: Result, problem: Problem, row_name: Callable[[int], str]) -> str:
+    proof = result.certificate
+    assert proof is not None and not isinstance(proof, Ray)
+    limits = _limits_in(conflict_from(proof, problem), problem, row_name)
+    if isinstance(proof, CrossedBounds):
+        reason = f"{limits[0]} exceeds {limits[1]}"
+    elif len(limits) == 1:
+        reason = f"no point meets {limits[0]}"
+    else:
+        reason = f"no point meets {_listed(limits)} together"
+    return f"The problem is infeasible: {reason} (counting from 1)."
+
+
+def _limits_in(conflict: Conflict, problem: Problem, row_name: Callable[[int], str]) -> list[str]:
+    """The weightiest limits, bounds before rows, and last a count of those left out."""
+    # A row's weight is measured in its own units, so that rescaling a row does not change the choice.
+    row, _, values = to_triplets(problem.A)
+    row_size = np.zeros(problem.A.rows)
+    np.maximum.at(row_size, row, np.abs(values))
+    row_size[row_size == 0] = 1
+    weights = np.concatenate(
+        [conflict.lower, conflict.upper, conflict.row_lower * row_size, conflict.row_upper * row_size]
+    )
+    count = int(np.count_nonzero(weights))
+    chosen = np.sort(np.argsort(-weights, kind="stable")[: min(count, _MOST_LIMITS)])
+    limits = [_limit_text(int(at), problem, row_name) for at in chosen]
+    if count > len(limits):
+        rest = count - len(limits)
+        limits.append(f"{rest} more limit{'s' * (rest > 1)} of less weight")
+    return limits
+
+
+def _limit_text(position: int, problem: Problem, row_name: Callable[[int], str]) -> str:
+    """`position` counts through lower bounds, upper bounds, rows' lower limits and rows' upper limits."""
+    variables = len(problem.x_l)
+    if position < 2 * variables:
+        is_upper, at = divmod(position, variables)
+        side, value = ("upper", problem.x_u[at]) if is_upper else ("lower", problem.x_l[at])
+        return f"the {side} bound {number_text(value)} on variable {at + 1}"
+    is_upper, at = divmod(position - 2 * variables, len(problem.c_l))
+    side, value = ("upper", problem.c_u[at]) if is_upper else ("lower", problem.c_l[at])
+    if problem.c_l[at] == problem.c_u[at]:
+        return f"the value {number_text(value)} required of {row_name(at)}"
+    return f"the {side} limit {number_text(value)} on {row_name(at)}"
+
+
+def _describe_ray(ray: Ray) -> str:
+    size = np.abs(ray.direction)
+    count = int(np.count_nonzero(size > _NOISE * size.max()))
+    chosen = np.sort(np.argsort(-size, kind="stable")[: min(count, _MOST_VARIABLES)])
+    moves = [f"variable {at + 1} {'increases' if ray.direction[at] > 0 else 'decreases'}" for at in chosen]
+    if count > len(moves):
+        rest = count - len(moves)
+        moves.append(f"{rest} more {'change' if rest > 1 else 'changes'}")
+    return (
+        "The problem is unbounded: from the feasible point returned, the objective falls without limit "
+        f"as {_listed(moves)} (counting from 1)."
+    )
+
+
+def _listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

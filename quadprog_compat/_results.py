@@ -1,0 +1,112 @@
+"""The engine's result as the toolbox reports it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qpb_engine import Ray, Result, Status
+from qpb_engine.jit import Flags, Floats
+from qpb_engine.problem import Problem
+from quadprog_compat._certificates import Conflict, Descent, conflict_from, split_sides
+from quadprog_compat._messages import describe, describe_infeasibility
+from quadprog_compat._records import Record
+
+EXIT_FLAGS = {
+    Status.OPTIMAL: 0,
+    Status.ITERATION_LIMIT: 1,
+    Status.TIME_LIMIT: 2,
+    Status.STALLED: 3,
+    Status.ACCEPTABLE: 4,
+    Status.INFEASIBLE: 5,
+    Status.UNBOUNDED: 8,
+}
+
+_ZERO = np.zeros(())
+
+
+class Output(Record):
+    """How the solve went. `certificate` is the proof behind flag 5 or 8, and otherwise None."""
+
+    _fields = ("iterations", "constrviolation", "message", "certificate")
+    _aliases = ("Iterations", "ConstrViolation")
+
+    certificate: Conflict | Descent | None = None
+
+    def __init__(self, result: Result, problem: Problem, row_name: Callable[[int], str]) -> None:
+        self.iterations = result.iterations
+        self.constrviolation = result.violation
+        self._result = result
+        proof = result.certificate
+        if proof is None:
+            return
+        if isinstance(proof, Ray):
+            self.certificate = Descent(**proof._asdict())
+            self.message = describe(result)
+        else:  # worded now, because the problem's arrays are the caller's and may change
+            self.certificate = conflict_from(proof, problem)
+            self.message = describe_infeasibility(result, problem, row_name)
+
+    @cached_property
+    def message(self) -> str:
+        return describe(self._result)
+
+    @property
+    def Iterations(self) -> int:
+        return self.iterations
+
+    @property
+    def ConstrViolation(self) -> float:
+        return self.constrviolation
+
+
+class Multipliers(Record):
+    """Hx + f + A'constraint - lower + upper = 0. `eqlin` and `ineqlin` split `constraint` by kind of row."""
+
+    _fields = ("lower", "upper", "constraint", "eqlin", "ineqlin")
+
+    def __init__(self, y: Floats, z: Floats, is_equality: Flags) -> None:
+        self.lower, self.upper = split_sides(z)
+        self.constraint = _ZERO - y
+        self._y = y
+        self._is_equality = is_equality
+
+    @cached_property
+    def eqlin(self) -> Floats:
+        return _ZERO - self._y[self._is_equality]
+
+    @cached_property
+    def ineqlin(self) -> Floats:
+        return _ZERO - self._y[~self._is_equality]
+
+
+class Solution(NamedTuple):
+    xopt: Floats
+    fopt: float
+    exitflag: int
+    output: Output
+    lamda: Multipliers
+
+
+class Fit(NamedTuple):
+    xopt: Floats
+    resnorm: float
+    residual: Floats
+    exitflag: int
+    output: Output
+    lamda: Multipliers
+
+
+def no_multipliers() -> Multipliers:
+    return Multipliers(np.empty(0), np.empty(0), np.empty(0, np.bool_))
+
+
+def to_solution(result: Result, problem: Problem, row_name: Callable[[int], str]) -> Solution:
+    flag = EXIT_FLAGS[result.status]
+    lamda = no_multipliers() if flag else Multipliers(result.y, result.z, problem.c_l == problem.c_u)
+    return tuple.__new__(
+        Solution, (result.x, result.objective, flag, Output(result, problem, row_name), lamda)
+    )
