@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self, get_args, get_origin, get_type_hints
+
+from qpb_engine import rules
+from qpb_engine.arguments.errors import ArgumentTypeError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,3 +65,40 @@ class Control:
     """Finish by solving on the active set."""
     local_search: bool | None = None
     """Look for a lower local minimum of a nonconvex problem; by default, when no x is given."""
+
+    def __new__(cls, *_: object, **settings: object) -> Self:
+        # The generated __init__ would refuse a misspelt field too, but with no hint.
+        for name in settings.keys() - cls.__dataclass_fields__.keys():
+            raise ArgumentTypeError(f"Control has no field {name!r}{rules.suggestion(name, FIELD_RULES)}")
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, rule in FIELD_RULES.items():
+            value = getattr(self, name)
+            if value is not getattr(Control, name):  # defaults need no check, and a Control stays cheap
+                object.__setattr__(self, name, rule(value, name))
+
+
+FIELD_RULES: dict[str, rules.Rule] = {
+    "max_iterations": rules.whole(0),
+    "cpu_time_limit": rules.non_negative,
+    "clock_time_limit": rules.non_negative,
+    "memory_limit": rules.optional(rules.positive),
+    "tolerance": rules.positive_finite,
+    "primal_tolerance": rules.optional(rules.positive_finite),
+    "dual_tolerance": rules.optional(rules.positive_finite),
+    "complementarity_tolerance": rules.optional(rules.positive_finite),
+    "step_tolerance": rules.non_negative,
+    "infinity": rules.positive,
+    "semi_bandwidth": rules.whole(0),
+    "max_cg_iterations": rules.optional(rules.whole(1)),
+    "initial_radius": rules.optional(rules.positive_finite),
+    "initial_barrier": rules.optional(rules.positive_finite),
+    "barrier_reduction": rules.optional(rules.fraction),
+    "polish": rules.flag,
+    "local_search": rules.optional(rules.flag),
+} | {
+    name: rules.one_of(*get_args(hint))
+    for name, hint in get_type_hints(Control).items()
+    if get_origin(hint) is Literal
+}
