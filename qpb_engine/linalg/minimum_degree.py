@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from qpb_engine.jit import Indices, Offsets, builder, indices, kernel, offsets, record
+from qpb_engine.linalg.buckets import Queue, dequeue, enqueue, new_queue, pop_least
 from qpb_engine.linalg.graph import NONE, Graph, degree_of, filled
 
 # A node's list is rescanned whenever a neighbour goes, at a cost of its degree squared in all.
@@ -18,16 +19,6 @@ from qpb_engine.linalg.graph import NONE, Graph, degree_of, filled
 DENSE_DEGREE = 10.0
 
 ABSORBED = 0  # the `outside` entry of an element that has become part of a later one
-
-
-@record
-class Queue:
-    """Variables in doubly linked lists by degree. Entry size + d of `after` heads the list of degree d."""
-
-    size: int
-    after: Indices
-    before: Indices
-    least: int = 0  # no degree is lower
 
 
 @record
@@ -90,12 +81,11 @@ def new_quotient(graph: Graph, stage: Indices) -> Quotient:
     digests = 1
     while digests < size:
         digests *= 2
-    queue = Queue(size, filled(2 * size + 1, NONE), indices(size))
     # fmt: off
     return Quotient(
         size, stage, indices(2 * half), offsets(size), indices(size), indices(size), indices(size),
         indices(size), offsets(size), indices(size), indices(size), filled(digests, NONE), indices(size),
-        offsets(size), queue, indices(size),
+        offsets(size), new_queue(size), indices(size),
     )
     # fmt: on
 
@@ -120,34 +110,9 @@ def copy_sparse_part(quotient: Quotient, graph: Graph, dense: int) -> None:
 
 
 @kernel
-def enqueue(queue: Queue, node: int, degree: int) -> None:
-    head = queue.size + degree
-    follower = queue.after[head]
-    queue.after[node] = follower
-    queue.before[node] = head
-    queue.after[head] = node
-    if follower != NONE:
-        queue.before[follower] = node
-    queue.least = min(queue.least, degree)
-
-
-@kernel
-def dequeue(queue: Queue, node: int) -> None:
-    leader, follower = queue.before[node], queue.after[node]
-    queue.after[leader] = follower
-    if follower != NONE:
-        queue.before[follower] = leader
-
-
-@kernel
 def eliminate_stage(quotient: Quotient) -> None:
-    queue = quotient.queue
-    while queue.least < queue.size:
-        pivot = queue.after[queue.size + queue.least]
-        if pivot == NONE:
-            queue.least += 1
-            continue
-        dequeue(queue, pivot)
+    while quotient.queue.count > 0:
+        pivot = pop_least(quotient.queue)
         if quotient.free + quotient.degree[pivot] >= quotient.limit:
             move_to_other_half(quotient)
         retire(quotient, pivot)

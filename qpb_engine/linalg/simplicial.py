@@ -12,8 +12,7 @@ from qpb_engine.linalg.graph import Graph, filled
 from qpb_engine.linalg.pivots import Pivots, settle_pivot
 from qpb_engine.linalg.symbolic import Elimination
 
-BYTES_PER_ENTRY = 48
-BYTES_PER_COLUMN = 32
+MOST_ENTRIES = 2**30 - 1  # positions in L, and in both triangles of K, are 32-bit
 
 
 @record
@@ -37,6 +36,11 @@ class SimplicialFactor:
     loaded: Floats  # K, aligned with `by_row`
     reciprocals: Floats  # of D, by the caller's index
     work: Floats  # zero between rows
+
+
+@kernel
+def simplicial_bytes(elimination: Elimination) -> int:
+    return 48 * elimination.entries + 32 * len(elimination.order)
 
 
 @builder

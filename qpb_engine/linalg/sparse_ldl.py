@@ -1,27 +1,53 @@
-"""The sparse factorisation K = PᵀLDLᵀP, with D diagonal and P fixed by the pattern alone."""
+"""The sparse factorisation K = PᵀLDLᵀP, with D diagonal and P fixed by the pattern alone.
+
+analyse       once for a pattern: choose P and the kind of factor, and say what it will cost
+allocate      once
+load_values   when the entries off the diagonal change
+factorise     when the diagonal changes
+solve         for each right-hand side
+"""
 
 from __future__ import annotations
 
-from qpb_engine.jit import Floats, Indices, Offsets, builder, indices, kernel, record
+from qpb_engine.jit import UNSET, Floats, Indices, Offsets, builder, indices, kernel, record
+from qpb_engine.linalg.dissection import dissect
+from qpb_engine.linalg.fronts import Fronts, find_fronts
 from qpb_engine.linalg.graph import Graph
 from qpb_engine.linalg.minimum_degree import minimum_degree
 from qpb_engine.linalg.pivots import Pivots, reset_counts
 from qpb_engine.linalg.simplicial import (
-    BYTES_PER_COLUMN,
-    BYTES_PER_ENTRY,
+    MOST_ENTRIES,
     SimplicialFactor,
     allocate_simplicial,
     factorise_simplicial,
     load_simplicial,
+    simplicial_bytes,
     solve_simplicial,
 )
+from qpb_engine.linalg.supernodal import (
+    SupernodalFactor,
+    allocate_supernodal,
+    factorise_supernodal,
+    load_supernodal,
+    solve_supernodal,
+    supernodal_bytes,
+)
 from qpb_engine.linalg.symbolic import Elimination, eliminate_symbolically
+
+# Flops of one factorisation for each node and edge of the graph, above which these pay for themselves:
+DISSECTION_WORK = 1000.0
+MULTILEVEL_WORK = 5000.0
+MOST_ATTEMPTS = 3
+
+SUPERNODAL_WORK = 10.0
 
 
 @record
 class Analysis:
     graph: Graph
     elimination: Elimination
+    supernodal: bool
+    fronts: Fronts  # only if supernodal
     entries: int  # of L, below the diagonal
     flops: float  # of one factorisation
     bytes: int  # that `allocate` will take
@@ -29,34 +55,76 @@ class Analysis:
 
 @record
 class SparseFactor:
+    """Only one of the two kinds is set."""
+
+    is_supernodal: bool
     simplicial: SimplicialFactor
+    supernodal: SupernodalFactor
 
 
 @builder
 def analyse(starts: Offsets, neighbours: Indices, stage: Indices) -> Analysis:
+    """The graph is K's pattern off the diagonal, both triangles, and must not change before `allocate`.
+
+    `stage` is empty, or 0 or 1 for each node. Then the factor is that of an order with every 0 first.
+    """
     graph = Graph(len(starts) - 1, starts, neighbours)
-    stages = stage if len(stage) > 0 else indices(graph.size)
-    elimination = eliminate_symbolically(graph, minimum_degree(graph, stages))
-    size = BYTES_PER_ENTRY * elimination.entries + BYTES_PER_COLUMN * graph.size
-    return Analysis(graph, elimination, elimination.entries, elimination.flops, size)
+    elimination = choose_ordering(graph, stage if len(stage) > 0 else indices(graph.size))
+    supernodal = (
+        elimination.flops > SUPERNODAL_WORK * elimination.entries or elimination.entries > MOST_ENTRIES
+    )
+    return plan_factor(graph, elimination, supernodal)
+
+
+@builder
+def choose_ordering(graph: Graph, stage: Indices) -> Elimination:
+    greedy = eliminate_symbolically(graph, minimum_degree(graph, stage))
+    work = greedy.flops / (1 + graph.size + graph.starts[graph.size])
+    if work < DISSECTION_WORK:
+        return greedy
+    finer = dissect(graph, stage, min(int(work / MULTILEVEL_WORK), MOST_ATTEMPTS))
+    dissected = eliminate_symbolically(graph, minimum_degree(graph, finer))
+    return dissected if dissected.flops < greedy.flops else greedy
+
+
+@builder
+def plan_factor(graph: Graph, elimination: Elimination, supernodal: bool) -> Analysis:
+    entries, flops = elimination.entries, elimination.flops
+    if not supernodal:
+        return Analysis(graph, elimination, False, UNSET, entries, flops, simplicial_bytes(elimination))
+    fronts = find_fronts(elimination)
+    return Analysis(graph, elimination, True, fronts, entries, flops, supernodal_bytes(graph, fronts))
 
 
 @builder
 def allocate(analysis: Analysis) -> SparseFactor:
-    return SparseFactor(allocate_simplicial(analysis.graph, analysis.elimination))
+    if analysis.supernodal:
+        return SparseFactor(True, UNSET, allocate_supernodal(analysis.graph, analysis.fronts))
+    return SparseFactor(False, allocate_simplicial(analysis.graph, analysis.elimination), UNSET)
 
 
 @kernel
 def load_values(factor: SparseFactor, values: Floats) -> None:
-    load_simplicial(factor.simplicial, values)
+    """The entries of K off the diagonal, aligned with the graph's `neighbours`."""
+    if factor.is_supernodal:
+        load_supernodal(factor.supernodal, values)
+    else:
+        load_simplicial(factor.simplicial, values)
 
 
 @kernel
 def factorise(factor: SparseFactor, diagonal: Floats, pivots: Pivots) -> bool:
+    """False if `pivots` refuses a pivot. The factor can then be factorised again, but not used."""
     reset_counts(pivots)
+    if factor.is_supernodal:
+        return factorise_supernodal(factor.supernodal, diagonal, pivots)
     return factorise_simplicial(factor.simplicial, diagonal, pivots)
 
 
 @kernel
 def solve(factor: SparseFactor, x: Floats) -> None:
-    solve_simplicial(factor.simplicial, x)
+    """x ← K⁻¹x."""
+    if factor.is_supernodal:
+        solve_supernodal(factor.supernodal, x)
+    else:
+        solve_simplicial(factor.simplicial, x)

@@ -1,0 +1,188 @@
+"""Machine code for the operations of `qpb_engine.linalg.strips`, whose Python bodies say what each does.
+
+The number of columns is a constant in each copy of a loop, so a row of a strip lives in registers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from qpb_engine.jit.simd import DOUBLE, INDEX, Code, Matrix, Rows, Value
+from qpb_engine.linalg.strips import DEPTH, STRIP
+
+# A tile's sums, one column of the left factor and one entry of the right must all fit in registers:
+# 3 × 8 + 3 + 1 of 32, or 3 × 4 + 3 + 1 of 16.
+TILE_VECTORS = 3
+
+
+def emitter(write: Callable[..., None]) -> Callable[[Any, Any, Any, Any], Any]:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code = Code(context, builder, signature, arguments)
+        write(code, *code.arguments)
+        return context.get_dummy_value()
+
+    return emit
+
+
+@emitter
+def subtract_product(
+    code: Code,
+    target: Matrix,
+    left: Matrix,
+    right: Matrix,
+    weights: Matrix,
+    rows: Value,
+    columns: Value,
+    depth: Value,
+) -> None:
+    packed = code.scratch(STRIP, DEPTH)
+    parts = [code.rows_before(first, columns) for first in range(0, STRIP, code.lanes)]
+    for k in code.loop(0, depth):
+        weight = code.spread(code.load(weights, k))
+        for part in parts:
+            code.store(code.builder.fmul(code.load(right, part, k), weight), packed, Rows(part.first), k)
+
+    height = TILE_VECTORS * code.lanes
+    end = code.whole_steps(0, rows, height)
+    for first in code.loop(0, end, height):
+        tile = [Rows(code.add(first, offset)) for offset in range(0, height, code.lanes)]
+        subtract_tile(code, target, left, packed, tile, columns, depth)
+    left_over = code.builder.udiv(code.add(code.builder.sub(rows, end), code.lanes - 1), INDEX(code.lanes))
+    for count in code.cases(left_over, TILE_VECTORS):
+        tile = [Rows(code.add(end, i * code.lanes)) for i in range(count)]
+        tile[-1] = code.rows_before(tile[-1].first, rows)
+        subtract_tile(code, target, left, packed, tile, columns, depth)
+
+
+def subtract_tile(
+    code: Code, target: Matrix, left: Matrix, packed: Matrix, tile: list[Rows], columns: Value, depth: Value
+) -> None:
+    builder = code.builder
+    width = code.registers // (TILE_VECTORS + 1)
+    for first in range(0, STRIP, width):
+        sums = {j: [code.variable(code.zeros()) for _ in tile] for j in range(first, first + width)}
+        for k in code.loop(0, depth):
+            parts = [code.load(left, rows, k) for rows in tile]
+            for j, column in sums.items():
+                entry = code.spread(code.load(packed, j, k))
+                for total, part in zip(column, parts, strict=True):
+                    builder.store(code.minus_product(builder.load(total), part, entry), total)
+        for j, column in sums.items():
+            with builder.if_then(code.below(j, columns), likely=True):
+                for total, rows in zip(column, tile, strict=True):
+                    code.store(builder.fadd(code.load(target, rows, j), builder.load(total)), target, rows, j)
+
+
+@emitter
+def eliminate_in_corner(code: Code, corner: Matrix, order: Value, noise: Matrix) -> None:
+    builder = code.builder
+    for size in code.cases(order, STRIP):
+        scaled = [code.load(corner, i) for i in range(size)]
+        for i in range(1, size):
+            value = builder.fdiv(scaled[i], scaled[0])
+            for j in range(1, i + 1):
+                code.store(code.minus_product(code.load(corner, i, j), value, scaled[j]), corner, i, j)
+            code.store(value, corner, i)
+            code.store(
+                builder.fadd(code.load(noise, i), code.magnitude(builder.fmul(value, scaled[i]))), noise, i
+            )
+
+
+@emitter
+def divide_by_corner(code: Code, strip: Matrix, rows: Value, columns: Value, noise: Matrix) -> None:
+    builder = code.builder
+    for width in code.cases(columns, STRIP):
+        reciprocals = [builder.fdiv(DOUBLE(1.0), code.load(strip, j, j)) for j in range(width)]
+        for part in code.vectors(width, rows):
+            total = code.load(noise, part)
+            scaled = [code.load(strip, part, j) for j in range(width)]
+            for j in range(width):
+                for i in range(j + 1, width):
+                    scaled[i] = code.minus_product(scaled[i], scaled[j], code.spread(code.load(strip, i, j)))
+                value = builder.fmul(scaled[j], code.spread(reciprocals[j]))
+                total = builder.fadd(total, code.magnitude(builder.fmul(value, scaled[j])))
+                code.store(value, strip, part, j)
+            code.store(total, noise, part)
+
+
+@emitter
+def substitute_forward(code: Code, strip: Matrix, rows: Value, columns: Value, x: Matrix) -> None:
+    for width in code.cases(columns, STRIP):
+        head = [code.load(x, j) for j in range(width)]
+        for j in range(width):
+            for i in range(j + 1, width):
+                head[i] = code.minus_product(head[i], code.load(strip, i, j), head[j])
+            code.store(code.builder.fdiv(head[j], code.load(strip, j, j)), x, j)
+        for part in code.vectors(width, rows):
+            total = code.load(x, part)
+            for j in range(width):
+                total = code.minus_product(total, code.load(strip, part, j), code.spread(head[j]))
+            code.store(total, x, part)
+
+
+@emitter
+def substitute_backward(code: Code, strip: Matrix, rows: Value, columns: Value, x: Matrix) -> None:
+    builder = code.builder
+    for width in code.cases(columns, STRIP):
+        sums = [code.variable(code.zeros()) for _ in range(width)]
+        for part in code.vectors(width, rows):
+            known = code.load(x, part)
+            for j, total in enumerate(sums):
+                builder.store(
+                    code.minus_product(builder.load(total), code.load(strip, part, j), known), total
+                )
+        head = [code.plus_lanes(code.load(x, j), builder.load(sums[j])) for j in range(width)]
+        for i in reversed(range(width)):
+            for j in range(i):
+                head[j] = code.minus_product(head[j], code.load(strip, i, j), head[i])
+            code.store(head[i], x, i)
+
+
+@emitter
+def clear_strip(code: Code, strip: Matrix, rows: Value, columns: Value) -> None:
+    for width in code.cases(columns, STRIP):
+        for part in code.vectors(0, rows):
+            for j in range(width):
+                code.store(code.zeros(), strip, part, j)
+
+
+@emitter
+def copy_strip(code: Code, target: Matrix, source: Matrix, rows: Value, columns: Value) -> None:
+    for width in code.cases(columns, STRIP):
+        for part in code.vectors(0, rows):
+            for j in range(width):
+                code.store(code.load(source, part, j), target, part, j)
+
+
+@emitter
+def scatter_strip(
+    code: Code, target: Matrix, source: Matrix, rows: Value, columns: Value, slots: Matrix
+) -> None:
+    builder = code.builder
+
+    def slot(i: Value) -> Value:
+        return builder.sext(code.load(slots, i), INDEX)
+
+    def add(places: list[Value], there: Rows | Value, here: Rows | Value) -> None:
+        for j, place in enumerate(places):
+            total = builder.fadd(code.load(target, there, place), code.load(source, here, j))
+            code.store(total, target, there, place)
+
+    for width in code.cases(columns, STRIP):
+        places = [slot(j) for j in range(width)]
+        counter = code.variable(INDEX(0))
+        with code.repeat(counter, rows) as i:
+            # Slots increase, so the two ends show whether a vector's worth of them are consecutive.
+            last = builder.select(
+                code.below(code.add(i, code.lanes - 1), rows), code.add(i, code.lanes - 1), i
+            )
+            first_slot = slot(i)
+            consecutive = builder.icmp_signed("==", slot(last), code.add(first_slot, code.lanes - 1))
+            with builder.if_else(consecutive) as (together, singly):
+                with together:
+                    add(places, Rows(first_slot), Rows(i))
+                    builder.store(code.add(i, code.lanes), counter)
+                with singly:
+                    add(places, first_slot, i)
+                    builder.store(code.add(i, 1), counter)
