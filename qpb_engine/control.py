@@ -23,7 +23,7 @@ class Control:
     memory_limit: float | None = None
     """Bytes that the factor may take; by default, what the system can give."""
 
-    tolerance: float = 1e-9
+    tolerance: float = 1e-8
     """The relative KKT error to reach."""
     primal_tolerance: float | None = None
     """Replaces `tolerance` for the violation of constraints."""
