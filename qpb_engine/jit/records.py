@@ -116,9 +116,20 @@ def emit_constructor(context: Any, builder: Any, signature: Any, args: Any) -> A
 
 @box(Record)
 def _to_python(record: Record, value: Any, boxing: Any) -> Any:
-    return boxing.box(_OWNER, boxing.builder.extract_value(value, 0))
+    builder, owner = boxing.builder, boxing.builder.extract_value(value, 0)
+    handle = cgutils.alloca_once(builder, boxing.pyapi.pyobj)
+    with builder.if_else(cgutils.is_null(builder, owner)) as (unset, present):
+        with unset:
+            builder.store(boxing.pyapi.make_none(), handle)
+        with present:
+            builder.store(boxing.box(_OWNER, owner), handle)
+    return builder.load(handle)
 
 
 @unbox(Record)
 def _from_python(record: Record, handle: Any, boxing: Any) -> Any:
-    return NativeValue(_wrap(boxing.context, boxing.builder, record, boxing.unbox(_OWNER, handle).value))
+    context, builder = boxing.context, boxing.builder
+    value = cgutils.alloca_once_value(builder, context.get_constant_null(record))
+    with builder.if_then(builder.icmp_unsigned("!=", handle, boxing.pyapi.borrow_none())):
+        builder.store(_wrap(context, builder, record, boxing.unbox(_OWNER, handle).value), value)
+    return NativeValue(builder.load(value))

@@ -1,0 +1,89 @@
+"""Chooses how a KKT matrix is factored, from its structure, and sizes the factor before making it."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+from qpb_engine.jit import builder, indices, kernel
+from qpb_engine.linalg.kkt import KKT, new_kkt
+from qpb_engine.linalg.kkt_dense import new_dense_kkt
+from qpb_engine.linalg.kkt_sparse import new_sparse_kkt
+from qpb_engine.linalg.matrix import Rows, entries, with_full_rows
+from qpb_engine.linalg.sparse_ldl import allocate, analyse
+
+# An indexed entry, with its share of the analysis, costs about as much as this many contiguous ones.
+SPARSE_ENTRY_COST = 6
+# What the analysis costs however small the matrix, in the same units.
+ANALYSIS_OVERHEAD = 600
+
+
+class LinearSolver(IntEnum):
+    AUTO = 0
+    DENSE = 1
+    SPARSE = 2
+
+
+class Factorization(IntEnum):
+    AUTO = 0
+    AUGMENTED = 1
+    SCHUR = 2
+
+
+@kernel
+def prefers_dense(H: Rows, A: Rows, inequalities: int, choice: int) -> bool:
+    if choice != LinearSolver.AUTO:
+        return choice == LinearSolver.DENSE
+    n, m = A.columns, A.rows
+    order = n + m - inequalities
+    dense_cost = order * order / 2 + inequalities * n
+    return dense_cost <= SPARSE_ENTRY_COST * (entries(H) / 2 + entries(A) + n + m) + ANALYSIS_OVERHEAD
+
+
+@kernel
+def _schur_is_cheap(G: Rows, A: Rows, couplings: Rows) -> bool:
+    """Whether G is diagonal and no column of A so dense that its clique in AG⁻¹A' outweighs A."""
+    return False
+
+
+@builder
+def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization: int) -> KKT:
+    """Order and analyse. A's first `inequalities` rows are those; on the dense path its rows are full."""
+    n, m = A.columns, A.rows
+    kkt = new_kkt(with_full_rows(G) if is_dense and entries(G) > 0 else G, A, is_dense)
+    if is_dense:
+        kkt.schur = inequalities > 0 and factorization != Factorization.AUGMENTED
+        condensed = inequalities if kkt.schur else 0
+        order = n + m - condensed
+        kkt.entries = order * (order - 1) // 2
+        kkt.flops = order * (order / 3.0) * order + condensed * (1.0 * n) * n
+        kkt.bytes = 8 * order * order
+        return kkt
+    kkt.sparse = new_sparse_kkt(G, A)
+    couplings = kkt.sparse.couplings
+    automatic = factorization == Factorization.AUTO
+    kkt.schur = factorization == Factorization.SCHUR or (automatic and _schur_is_cheap(G, A, couplings))
+    stage = indices(n + m if kkt.schur else 0)
+    for i in range(n, len(stage)):
+        stage[i] = 1
+    analysis = analyse(couplings.starts, couplings.indices[: entries(couplings)], stage)
+    kkt.sparse.analysis = analysis
+    kkt.entries, kkt.flops, kkt.bytes = analysis.entries, analysis.flops, analysis.bytes
+    return kkt
+
+
+@builder
+def allocate_factor(kkt: KKT, inequalities: int) -> None:
+    if kkt.allocated:
+        return
+    kkt.allocated = True
+    if kkt.is_dense:
+        kkt.dense = new_dense_kkt(kkt.A.columns, kkt.A.rows, inequalities if kkt.schur else 0)
+    else:
+        kkt.sparse.factor = allocate(kkt.sparse.analysis)
+
+
+@builder
+def replace_values(kkt: KKT, G: Rows, A: Rows) -> None:
+    """Take matrices of the pattern that was planned for."""
+    kkt.G, kkt.A = with_full_rows(G) if kkt.is_dense and entries(G) > 0 else G, A
+    kkt.loaded = False

@@ -1,0 +1,79 @@
+"""Series that predict the next barrier subproblem's solution from this one's.
+
+They expand the trajectory on which the residuals fall linearly in t while each product s·z goes from
+its present value p at t = 0 to the new μ at t = 1. Taylor's series moves the product linearly.
+Puiseux's moves its square root linearly: where a side is weakly active, s and z both behave as √μ,
+which no series in μ follows far (Gould, Orban and Robinson 2013). Each term costs one solve.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qpb_engine.jit import Floats, builder, floats, kernel, record
+from qpb_engine.linalg.kkt import KKT
+from qpb_engine.linalg.vectors import add_multiple, copy, fill
+from qpb_engine.methods.iterate import Direction, Iterate, newton
+from qpb_engine.qp import QP
+
+ORDER = 3
+
+
+@record
+class Series:
+    """The coefficients of t, t², ..., end to end."""
+
+    dv: Floats
+    dy: Floats
+    ds: Floats
+    dz: Floats
+
+
+@builder
+def new_series(qp: QP, it: Iterate) -> Series:
+    sides = len(it.s)
+    return Series(floats(ORDER * (qp.n + qp.m)), floats(ORDER * qp.m), floats(ORDER * sides), floats(ORDER * sides))
+
+
+@kernel
+def _product_coefficient(product: float, mu: float, order: int, puiseux: bool) -> float:
+    if not puiseux:
+        return mu - product if order == 1 else 0.0
+    change = np.sqrt(mu) - np.sqrt(product)
+    return float(2.0 * np.sqrt(product) * change if order == 1 else change * change if order == 2 else 0.0)
+
+
+@kernel
+def expand(series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: float, puiseux: bool) -> None:
+    """`kkt` is factored at the iterate, with the whole Hessian. `term` is scratch."""
+    sides = len(it.s)
+    for order in range(1, ORDER + 1):
+        for k in range(sides):
+            term.target[k] = _product_coefficient(it.s[k] * it.z[k], mu, order, puiseux)
+        for lower in range(1, order):
+            ds, dz = series.ds[(lower - 1) * sides :], series.dz[(order - lower - 1) * sides :]
+            for k in range(sides):
+                term.target[k] -= ds[k] * dz[k]
+        share = 1.0 if order == 1 else 0.0
+        newton(qp, it, kkt, term, share, share)
+        copy(term.step.dv, series.dv[(order - 1) * len(term.step.dv) :])
+        copy(term.step.dy, series.dy[(order - 1) * qp.m :])
+        copy(term.ds, series.ds[(order - 1) * sides :])
+        copy(term.dz, series.dz[(order - 1) * sides :])
+
+
+@kernel
+def _sum_powers(coefficients: Floats, t: float, orders: int, total: Floats) -> None:
+    fill(total, 0.0)
+    power = 1.0
+    for order in range(orders):
+        power *= t
+        add_multiple(total, power, coefficients[order * len(total) : (order + 1) * len(total)])
+
+
+@kernel
+def evaluate_series(series: Series, t: float, orders: int, direction: Direction) -> None:
+    _sum_powers(series.dv, t, orders, direction.step.dv)
+    _sum_powers(series.dy, t, orders, direction.step.dy)
+    _sum_powers(series.ds, t, orders, direction.ds)
+    _sum_powers(series.dz, t, orders, direction.dz)
