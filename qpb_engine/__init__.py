@@ -1,12 +1,20 @@
-"""A primal-dual interior-point trust-region solver for quadratic programs."""
+"""A primal-dual interior-point trust-region solver for quadratic programs.
+
+`solve` takes NumPy or SciPy data in one call. `QPB` has GALAHAD's call order, and re-solves quickly.
+"""
 
 from qpb_engine.arguments import ArgumentTypeError, ArgumentValueError
 from qpb_engine.control import Control
+from qpb_engine.driver import warmup
+from qpb_engine.galahad import QPB, CallOrderError
 from qpb_engine.result import CrossedBounds, Farkas, Iteration, Ray, Result, Status
+from qpb_engine.solving import solve
 
 __all__ = [
+    "QPB",
     "ArgumentTypeError",
     "ArgumentValueError",
+    "CallOrderError",
     "Control",
     "CrossedBounds",
     "Farkas",
@@ -14,4 +22,6 @@ __all__ = [
     "Ray",
     "Result",
     "Status",
+    "solve",
+    "warmup",
 ]

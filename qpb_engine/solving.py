@@ -1,0 +1,138 @@
+"""The engine in one call, on NumPy or SciPy data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qpb_engine import rules
+from qpb_engine.arguments import ArgumentTypeError, ArgumentValueError, as_bounds, as_matrix, as_vector
+from qpb_engine.arguments.errors import value_text
+from qpb_engine.arguments.faults import check_matrix
+from qpb_engine.arguments.sparse import from_triplets
+from qpb_engine.arguments.views import is_dense, to_dense, to_triplets
+from qpb_engine.control import Control
+from qpb_engine.driver import run
+from qpb_engine.jit import Floats
+from qpb_engine.problem import Matrix, Names, Problem
+from qpb_engine.result import Iteration, Result
+
+_DEFAULTS = Control()
+_NAMES = Names()
+_NOT_GIVEN = np.empty(0)
+
+
+def solve(
+    H: Any,
+    g: ArrayLike | None,
+    A: Any = None,
+    c_l: ArrayLike | None = None,
+    c_u: ArrayLike | None = None,
+    x_l: ArrayLike | None = None,
+    x_u: ArrayLike | None = None,
+    *,
+    f: float = 0.0,
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    z: ArrayLike | None = None,
+    control: Control | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Result:
+    """Minimise x'Hx/2 + g'x + f subject to c_l <= Ax <= c_u and x_l <= x <= x_u.
+
+    Args:
+        H: n by n, dense or sparse: symmetric, or only its lower triangle. It may be indefinite, and
+            the minimum is then a local one. None is zero.
+        g: Of length n. None is zero.
+        A: m by n, dense or sparse. None means no rows.
+        c_l, c_u, x_l, x_u: Vectors, or a scalar for every entry. None and infinities mean no bound.
+        f: The objective's constant term.
+        x, y, z: Starting values. All three together, from a similar problem, make a warm start.
+        control: Limits, tolerances and choices of method.
+        callback: Called after each iteration. A true return stops the solve.
+
+    Returns:
+        The best point found, with multipliers such that Hx + g = A'y + z. Read its `status` first.
+
+    Raises:
+        ArgumentValueError, ArgumentTypeError: For a bad argument, which the message names.
+        MemoryError: If the factor would not fit.
+    """
+    if control is None:
+        control = _DEFAULTS
+    elif not isinstance(control, Control):
+        raise ArgumentTypeError(
+            f"control must be a Control, such as Control(tolerance=1e-6), but it is {value_text(control)}"
+        )
+    if not (callback is None or callable(callback)):
+        raise ArgumentTypeError(f"callback must be a function or None, but it is {value_text(callback)}")
+
+    hessian = _as_hessian(H, g, A)
+    n = hessian.rows
+    rows = as_matrix(A, "A", None, n)
+    m = rows.rows
+    if A is None:
+        _refuse_row_bounds(c_l=c_l, c_u=c_u)
+    problem = Problem(
+        hessian,
+        as_vector(g, "g", n),
+        rows,
+        as_bounds(c_l, "c_l", m, -np.inf),
+        as_bounds(c_u, "c_u", m, np.inf),
+        as_bounds(x_l, "x_l", n, -np.inf),
+        as_bounds(x_u, "x_u", n, np.inf),
+        as_start(x, "x", n),
+        as_start(y, "y", m),
+        as_start(z, "z", n),
+        f if type(f) is float else rules.real(f, "f"),
+    )
+    try:
+        return run(problem, control, _NAMES, callback)
+    except ArgumentValueError:
+        # The engine tests symmetry anyway, so a symmetric H never pays for this search.
+        if (mirrored := _mirror_lower_triangle(hessian)) is None:
+            raise
+    return run(problem._replace(H=mirrored), control, _NAMES, callback)
+
+
+def as_start(value: object, name: str, size: int) -> Floats:
+    return _NOT_GIVEN if value is None else as_vector(value, name, size)
+
+
+def _as_hessian(H: Any, g: object, A: object) -> Matrix:
+    """The first of H, g and A that is not empty tells the number of variables."""
+    hessian = as_matrix(H, "H", None, None)
+    if hessian.rows != hessian.columns:
+        raise ArgumentValueError(f"H must be square, but it is {hessian.rows}x{hessian.columns}")
+    if hessian.rows:
+        return hessian
+    n = len(as_vector(g, "g", None)) or as_matrix(A, "A", None, None).columns
+    if not n:
+        raise ArgumentValueError("H, g and A are all empty, so the problem has no variables")
+    return as_matrix(None, "H", n, n)
+
+
+def _refuse_row_bounds(**bounds: object) -> None:
+    for name, value in bounds.items():
+        if value is not None and len(as_vector(value, name, None)):
+            raise ArgumentValueError(f"{name} bounds the rows of A, but A is None; x_l and x_u bound x")
+
+
+def _mirror_lower_triangle(H: Matrix) -> Matrix | None:
+    """The symmetric matrix that H stands for, if it has entries below its diagonal and none above."""
+    try:
+        check_matrix(H, "H")
+    except ArgumentValueError:
+        return None
+    row, column, values = to_triplets(H)
+    below = (row > column) & (values != 0)
+    if not below.any() or values[row < column].any():
+        return None
+    if is_dense(H):
+        array = to_dense(H)
+        return as_matrix(array + np.tril(array, -1).T, "H", H.rows, H.columns)
+    both = np.r_[row, column[below]], np.r_[column, row[below]], np.r_[values, values[below]]
+    return from_triplets(H.rows, H.columns, both)
