@@ -1,0 +1,136 @@
+"""Other solvers. Each adapter prepares the solver's native input, untimed, and returns the call to time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from benchmarks.problem import Problem, Vector
+from benchmarks.verdict import Answer, Call
+
+
+def ipopt(p: Problem) -> Call:
+    """Ipopt with the Scilab toolbox's settings. Building the model is not timed."""
+    import casadi as ca
+
+    H, A = (ca.DM(sp.csc_matrix(M)) for M in (p.H, p.A))
+    x, none, weight = ca.MX.sym("x", p.f.size), ca.MX.sym("p", 0), ca.MX.sym("s")
+    y = ca.MX.sym("y", p.conLB.size)
+    Hx, rows = ca.mtimes(H, x), ca.densify(ca.mtimes(A, x))
+    cost = ca.dot(x, 0.5 * Hx + p.f)
+    settings = {"tol": 1e-7, "mu_strategy": "adaptive", "max_iter": 3000, "print_level": 0, "sb": "yes"}
+    settings |= dict.fromkeys(("jac_c_constant", "jac_d_constant", "hessian_constant"), "yes")
+    solver = ca.nlpsol(
+        "qp",
+        "ipopt",
+        {"x": x, "f": cost, "g": rows},
+        {
+            "ipopt": settings,
+            "print_time": False,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            "grad_f": ca.Function("grad_f", [x, none], [cost, ca.densify(Hx + p.f)]),
+            "jac_g": ca.Function("jac_g", [x, none], [rows, ca.MX(A)]),
+            "hess_lag": ca.Function("hess_lag", [x, none, weight, y], [weight * ca.triu(H)]),
+        },
+    )
+    start = np.zeros(p.f.size) if p.x0 is None else p.x0
+    data = {"x0": start, "lbx": p.lb, "ubx": p.ub, "lbg": p.conLB, "ubg": p.conUB}
+    data = {name: ca.DM(value) for name, value in data.items()}
+    claims = {
+        "Solve_Succeeded": "optimal",
+        "Infeasible_Problem_Detected": "infeasible",
+        "Diverging_Iterates": "unbounded",
+    }
+
+    def call() -> Answer:
+        r, stats = solver(**data), solver.stats()
+        x, y, z = (r[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
+        return Answer(claims.get(stats["return_status"], "stopped"), x, y, z, stats["iter_count"])
+
+    return call
+
+
+class Piqp:
+    """PIQP takes equalities and inequalities apart."""
+
+    def __init__(self, p: Problem) -> None:
+        import piqp as lib
+
+        sparse, self.equal = sp.issparse(p.H), p.conLB == p.conUB
+        native = sp.csc_matrix if sparse else np.asfortranarray
+        rows = sp.csr_matrix(p.A) if sparse else p.A
+        self.new_solver = lib.SparseSolver if sparse else lib.DenseSolver
+        H, A, G = native(p.H), native(rows[self.equal]), native(rows[~self.equal])
+        c, b, *limits = self.vectors(p).values()
+        self.data = (H, c, A, b, G, *limits)
+        self.claims = {
+            lib.PIQP_SOLVED: "optimal",
+            lib.PIQP_PRIMAL_INFEASIBLE: "infeasible",
+            lib.PIQP_DUAL_INFEASIBLE: "unbounded",
+        }
+
+    def vectors(self, p: Problem) -> dict[str, Vector]:
+        """The arguments of `update`."""
+        rows = {"b": p.conLB[self.equal], "h_l": p.conLB[~self.equal], "h_u": p.conUB[~self.equal]}
+        return {"c": p.f, **rows, "x_l": p.lb, "x_u": p.ub}
+
+    def answer(self, status: Any, result: Any) -> Answer:
+        y = np.empty(self.equal.size)
+        y[self.equal], y[~self.equal] = result.y, result.z_u - result.z_l
+        claim = self.claims.get(status, "stopped")
+        return Answer(claim, result.x.copy(), y, result.z_bu - result.z_bl, result.info.iter)
+
+
+def piqp(p: Problem) -> Call:
+    form = Piqp(p)
+
+    def call() -> Answer:
+        solver = form.new_solver()
+        solver.setup(*form.data)
+        return form.answer(solver.solve(), solver.result)
+
+    return call
+
+
+def clarabel(p: Problem) -> Call:
+    import clarabel as lib
+
+    m = p.conLB.size
+    rows = sp.vstack([sp.csr_matrix(p.A), sp.eye(p.f.size)], "csr")
+    low, high = np.r_[p.conLB, p.lb], np.r_[p.conUB, p.ub]
+    eq = low == high
+    above, below = np.isfinite(high) & ~eq, np.isfinite(low) & ~eq
+    pick = sp.eye(low.size, format="csr")
+    pick = sp.vstack([pick[eq], pick[above], -pick[below]], "csr")
+    cones = [lib.ZeroConeT(int(eq.sum())), lib.NonnegativeConeT(int(above.sum() + below.sum()))]
+    data = sp.triu(p.H, format="csc"), p.f, (pick @ rows).tocsc(), np.r_[high[eq], high[above], -low[below]]
+    settings = lib.DefaultSettings()
+    settings.verbose = False
+    claims = {"Solved": "optimal", "PrimalInfeasible": "infeasible", "DualInfeasible": "unbounded"}
+
+    def call() -> Answer:
+        r = lib.DefaultSolver(*data, cones, settings).solve()
+        both = pick.T @ np.array(r.z)
+        return Answer(claims.get(str(r.status), "stopped"), np.array(r.x), both[:m], both[m:], r.iterations)
+
+    return call
+
+
+def daqp(p: Problem) -> Call:
+    """A dense dual active-set code: the fastest peer on small strictly convex problems."""
+    import daqp as lib
+
+    n = p.f.size
+    H, A = (np.ascontiguousarray(M.toarray() if sp.issparse(M) else M) for M in (p.H, p.A))
+    low, high = np.r_[p.lb, p.conLB], np.r_[p.ub, p.conUB]
+    sense = np.where(low == high, 5, 0).astype(np.intc)
+
+    def call() -> Answer:
+        x, _, flag, info = lib.solve(H, p.f, A, high, low, sense.copy())
+        claim = {1: "optimal", -1: "infeasible", -3: "unbounded"}.get(flag, "stopped")
+        return Answer(claim, x, info["lam"][n:], info["lam"][:n], info["iterations"])
+
+    return call
