@@ -85,6 +85,7 @@ def optional(rule: Rule) -> Rule:
     return lambda value, name: None if value is None else rule(value, name)
 
 
+finite = real_where(math.isfinite, "finite")
 non_negative = real_where(lambda v: v >= 0, "0 or more")
 positive = real_where(lambda v: v > 0, "positive")
 positive_finite = real_where(lambda v: 0 < v < math.inf, "positive and finite")

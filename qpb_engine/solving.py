@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ def solve(
         as_start(x, "x", n),
         as_start(y, "y", m),
         as_start(z, "z", n),
-        f if type(f) is float else rules.real(f, "f"),
+        f if type(f) is float and isfinite(f) else rules.finite(f, "f"),
     )
     try:
         return run(problem, control, _NAMES, callback)

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
+from math import inf, isfinite
 from typing import Any
 
 from qpb_engine import rules
@@ -14,7 +14,7 @@ from qpb_engine.arguments import ArgumentTypeError, ArgumentValueError, as_bound
 from qpb_engine.arguments.errors import value_text
 from qpb_engine.control import Control
 from qpb_engine.driver import Session
-from qpb_engine.galahad.information import information, outcome
+from qpb_engine.galahad.information import inf, isfiniteormation, outcome
 from qpb_engine.galahad.options import DEFAULTS, Settings, default_options, set_option, to_control, updated
 from qpb_engine.galahad.printing import Printer
 from qpb_engine.galahad.specfile import read_settings
@@ -50,7 +50,7 @@ class QPB:
 
     _settings: Settings  # empty until `initialize`
     _loaded: _Loaded | None
-    _control: Control
+    _control: Control = Control()
     _printer: Printer | None
     _result: Result | None
 
@@ -150,7 +150,7 @@ class QPB:
             as_start(x, "x", n),
             as_start(y, "y", m),
             as_start(z, "z", n),
-            f if type(f) is float else rules.real(f, "f"),
+            f if type(f) is float and isfinite(f) else rules.finite(f, "f"),
         )
         try:
             result = loaded.session.run(_new_tuple(Problem, parts), self._control, _NAMES, self._printer)
@@ -187,7 +187,8 @@ class QPB:
         self._loaded = self._printer = self._result = None
 
     def _adopt(self, settings: Settings) -> None:
-        self._control = to_control(settings)
+        if (control := to_control(settings)) != self._control:  # a new object would cost a new analysis
+            self._control = control
         self._printer = Printer(settings) if settings["print_level"] > 0 and settings["out"] > 0 else None
         self._settings = settings
 

@@ -48,7 +48,7 @@ def _open_choice(keyword: str) -> Option:
 
 
 def _accuracy(keyword: str) -> Option:
-    return Option(_ENGINE.tolerance, keyword, float, rules.real_where(lambda v: v < float("inf"), "finite"))
+    return Option(_ENGINE.tolerance, keyword, float, rules.finite)
 
 
 def _field(name: str, keyword: str, kind: type) -> Option:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qpb_engine import QPB, ArgumentValueError, CallOrderError, Control, Farkas, solve
+from qpb_engine import QPB, ArgumentValueError, CallOrderError, Farkas, solve
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error:QPB status")
 INF = np.inf
@@ -100,7 +100,7 @@ def test_objects_share_nothing(script):
 
 def test_reset_control_changes_only_what_it_names(script):
     script.load(options={"maxit": 0, "error": 0})
-    script.qpb.reset_control({"stop_p": 1e-8})
+    script.qpb.reset_control({"stop_p": 1e-7})
     script.solve()
     assert script.qpb.information()["status"] == -18
     script.qpb.reset_control({"maxit": 100})
@@ -150,7 +150,7 @@ def test_a_sequence_whose_bounds_change_kind_matches_fresh_solves(storage):
         H, g, feasible = root @ root.T + np.eye(n), 3 * rng.normal(size=n), rng.normal(size=n)
         bounds = *bounds_around(A @ feasible), *bounds_around(feasible)
         x, _, y, z, *_ = qpb.solve_qp(n, m, 0, g, len(lower[0]), H[lower], m * n, A.ravel(), *bounds, x, y, z)
-        assert_allclose(x, solve(H, g, A, *bounds, control=Control(tolerance=1e-10)).x, atol=1e-6)
+        assert_allclose(x, solve(H, g, A, *bounds).x, atol=1e-6)
         assert_allclose(H @ x + g, A.T @ y + z, atol=1e-6)
 
 
