@@ -14,7 +14,7 @@ from qpb_engine.arguments import ArgumentTypeError, ArgumentValueError, as_bound
 from qpb_engine.arguments.errors import value_text
 from qpb_engine.control import Control
 from qpb_engine.driver import Session
-from qpb_engine.galahad.information import inf, isfiniteormation, outcome
+from qpb_engine.galahad.information import information, outcome
 from qpb_engine.galahad.options import DEFAULTS, Settings, default_options, set_option, to_control, updated
 from qpb_engine.galahad.printing import Printer
 from qpb_engine.galahad.specfile import read_settings
