@@ -4,8 +4,25 @@ MATLAB's `quadprog` is in `quadprog_compat.matlab`.
 """
 
 from qpb_engine.driver import warmup
-from quadprog_compat._toolbox import quadprog
+from quadprog_compat import matlab
+from quadprog_compat._toolbox import lsqlin, lsqnonneg, quadprog, quadprogmat
 
 fot_quadprog = qpipopt = quadprog
+fot_quadprogmat = qpipoptmat = quadprogmat
+fot_lsqlin = lsqlin
+fot_lsqnonneg = lsqnonneg
 
-__all__ = ["fot_quadprog", "qpipopt", "quadprog", "warmup"]
+__all__ = [
+    "fot_lsqlin",
+    "fot_lsqnonneg",
+    "fot_quadprog",
+    "fot_quadprogmat",
+    "lsqlin",
+    "lsqnonneg",
+    "matlab",
+    "qpipopt",
+    "qpipoptmat",
+    "quadprog",
+    "quadprogmat",
+    "warmup",
+]

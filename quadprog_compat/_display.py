@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TextIO
+
 from qpb_engine import Iteration, Result
 
 _HEADER = (
@@ -13,16 +15,21 @@ _HEADER = (
 class IterationTable:
     """A callback that prints a line an iteration. The header waits, as an error may come first."""
 
-    def __init__(self) -> None:
+    def __init__(self, file: TextIO | None = None) -> None:
+        self._file = file
         self._started = False
 
     def __call__(self, step: Iteration) -> None:
         if not self._started:
             self._started = True
-            print(_HEADER)
+            print(_HEADER, file=self._file)
         errors = (step.primal_error, step.dual_error, step.complementarity_error)
         figures = " ".join(f"{value:9.2e}" for value in (*errors, step.barrier, step.step_length))
-        print(f"{step.number:5d}  {step.phase:<14} {step.objective:16.8e} {figures}", flush=True)
+        print(
+            f"{step.number:5d}  {step.phase:<14} {step.objective:16.8e} {figures}",
+            file=self._file,
+            flush=True,
+        )
 
 
 def print_summary(message: str, result: Result) -> None:

@@ -41,11 +41,12 @@ def check_problem(problem: Problem, names: Names, infinity: float) -> None:
     _check_symmetry(problem.H, names.H)
 
 
-def check_finite(vector: Floats, name: str) -> None:
-    finite = np.isfinite(vector)
+def check_finite(vector: Floats, name: str, infinity: float = np.inf) -> None:
+    finite = np.abs(vector) < infinity
     if not finite.all():
         first = int(finite.argmin())
-        raise _bad_entry(name, (first,), vector[first], "must be finite")
+        limit = f" (below {infinity:g} in magnitude)" if np.isfinite(vector[first]) else ""
+        raise _bad_entry(name, (first,), vector[first], f"must be finite{limit}")
 
 
 def check_matrix(matrix: Matrix, name: str) -> None:

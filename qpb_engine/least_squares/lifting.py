@@ -1,0 +1,104 @@
+"""Least squares as a quadratic program in x and the residual r.
+
+    minimise r'r/2  subject to  Cx + r = d  and the constraints on x
+
+Its KKT matrix holds C itself, where the normal equations would square the condition number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from qpb_engine.arguments import as_matrix
+from qpb_engine.arguments.faults import check_problem
+from qpb_engine.arguments.sparse import from_triplets
+from qpb_engine.arguments.views import is_dense, to_dense, to_operator, to_triplets
+from qpb_engine.control import Control
+from qpb_engine.driver import run
+from qpb_engine.jit import Floats
+from qpb_engine.problem import Matrix, Names, Problem
+from qpb_engine.result import Farkas, Iteration, Result
+
+
+def residual_at(C: Matrix, d: Floats, x: Floats) -> Floats:
+    residual: Floats = d - to_operator(C) @ x
+    return residual
+
+
+def run_least_squares(
+    C: Matrix,
+    d: Floats,
+    constraints: Problem,
+    control: Control,
+    names: Names,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Result:
+    """Minimise |d - Cx|²/2 under the constraints of a problem whose own objective is zero.
+
+    C and d must be valid and finite. The result is in terms of x alone.
+    """
+    from qpb_engine.least_squares.refinement import refined  # it loads SciPy's sparse solvers
+
+    check_problem(constraints, names, control.infinity)  # in the lifted problem, positions would mislead
+    short_C, short_d, unreachable = _shortened(C, d)
+    lifted = _lifted(short_C, short_d, constraints)._replace(f=unreachable)
+    watcher = callback and (lambda step: callback(step._replace(x=step.x[: C.columns])))
+    result = _without_residuals(run(lifted, control, names, watcher), constraints)
+    result = refined(short_C, short_d, constraints, control, result)
+    residual = residual_at(C, d, result.x)
+    return replace(result, objective=float(residual @ residual) / 2)
+
+
+def _shortened(C: Matrix, d: Floats) -> tuple[Matrix, Floats, float]:
+    """A tall dense system as a square one, by QR, and the part of the objective that no x removes."""
+    n = C.columns
+    if not is_dense(C) or C.rows <= n:
+        return C, d, 0.0
+    triangle = np.asarray(np.linalg.qr(np.column_stack([to_dense(C), d]), mode="r"))
+    return as_matrix(triangle[:n, :n], "C", n, n), triangle[:n, n].copy(), float(triangle[n, n]) ** 2 / 2
+
+
+def _lifted(C: Matrix, d: Floats, constraints: Problem) -> Problem:
+    m, n, k = constraints.A.rows, C.columns, C.rows
+    each, ones, free = np.arange(k), np.ones(k), np.full(k, np.inf)
+    A_row, A_column, A_values = to_triplets(constraints.A)
+    C_row, C_column, C_values = to_triplets(C)
+    rows = (
+        np.concatenate([A_row, m + C_row, m + each]),
+        np.concatenate([A_column, C_column, n + each]),
+        np.concatenate([A_values, C_values, ones]),
+    )
+    start = constraints.x
+    return constraints._replace(
+        H=from_triplets(n + k, n + k, (n + each, n + each, ones)),
+        g=np.zeros(n + k),
+        A=from_triplets(m + k, n + k, rows),
+        c_l=np.concatenate([constraints.c_l, d]),
+        c_u=np.concatenate([constraints.c_u, d]),
+        x_l=np.concatenate([constraints.x_l, -free]),
+        x_u=np.concatenate([constraints.x_u, free]),
+        x=np.concatenate([start, residual_at(C, d, start)]) if len(start) else start,
+    )
+
+
+def _without_residuals(result: Result, constraints: Problem) -> Result:
+    m, n = constraints.A.rows, constraints.A.columns
+    proof = result.certificate
+    if isinstance(proof, Farkas):  # r is free, so a proof gives its rows no weight
+        proof = proof._replace(y=proof.y[:m], z=proof.z[:n])
+    x, c = result.x[:n].copy(), result.c[:m]
+    excess = (constraints.c_l - c, c - constraints.c_u, constraints.x_l - x, x - constraints.x_u)
+    return replace(
+        result,
+        x=x,
+        c=c,
+        y=result.y[:m],
+        z=result.z[:n],
+        x_status=result.x_status[:n],
+        c_status=result.c_status[:m],
+        certificate=proof,
+        violation=float(np.concatenate(excess).max(initial=0.0)),
+    )

@@ -1,0 +1,89 @@
+"""The engine's result as MATLAB reports it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qpb_engine import Control, Result, Status
+from qpb_engine.jit import Floats
+from qpb_engine.problem import Problem
+from quadprog_compat import _results as toolbox
+from quadprog_compat._messages import describe, describe_infeasibility
+from quadprog_compat._records import Record
+
+_EXIT_FLAGS = {
+    Status.OPTIMAL: 1,
+    Status.ACCEPTABLE: 2,
+    Status.ITERATION_LIMIT: 0,
+    Status.TIME_LIMIT: 0,
+    Status.INFEASIBLE: -2,
+    Status.UNBOUNDED: -3,
+}
+
+
+class Output(Record):
+    _fields = (
+        "iterations",
+        "algorithm",
+        "cgiterations",
+        "constrviolation",
+        "firstorderopt",
+        "linearsolver",
+        "message",
+    )
+
+    iterations: int
+    algorithm: str
+    cgiterations: int
+    constrviolation: float
+    firstorderopt: float
+    linearsolver: str
+    message: str
+
+
+class Multipliers(Record):
+    """Hx + f + A'ineqlin + Aeq'eqlin - lower + upper = 0."""
+
+    _fields = ("lower", "upper", "ineqlin", "eqlin")
+
+    lower: Floats
+    upper: Floats
+    ineqlin: Floats
+    eqlin: Floats
+
+
+class Solution(NamedTuple):
+    x: Floats
+    fval: float
+    exitflag: int
+    output: Output
+    lamda: Multipliers
+
+
+def to_solution(
+    result: Result, problem: Problem, row_name: Callable[[int], str], control: Control
+) -> Solution:
+    infeasible = result.status is Status.INFEASIBLE
+    used_trust_region = result.trust_region_iterations > 0 or not result.convex
+    output = Output(
+        iterations=result.iterations,
+        algorithm="interior-point-trust-region" if used_trust_region else "interior-point-convex",
+        cgiterations=result.cg_iterations,
+        constrviolation=result.violation,
+        firstorderopt=max(result.stationarity, result.complementarity),
+        linearsolver="sparse" if result.sparse else "dense",
+        message=describe_infeasibility(result, problem, row_name) if infeasible else describe(result),
+    )
+    if result.certificate is None:
+        found = toolbox.Multipliers(result.y, result.z, problem.c_l == problem.c_u)
+    else:
+        found = toolbox.no_multipliers()
+    lamda = Multipliers(**{name: found[name] for name in Multipliers._fields})
+    return Solution(result.x, result.objective, _exit_flag(result, control), output, lamda)
+
+
+def _exit_flag(result: Result, control: Control) -> int:
+    if result.status is Status.STALLED:
+        return 2 if result.primal_error <= (control.primal_tolerance or control.tolerance) else -8
+    return _EXIT_FLAGS[result.status]
