@@ -1,0 +1,1 @@
+"""The Python side of the Scilab macros in `quadprog_compat/scilab`."""

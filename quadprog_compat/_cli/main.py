@@ -1,0 +1,101 @@
+"""Parsing the command line, and turning errors into one line and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+
+from qpb_engine.arguments import ArgumentTypeError, ArgumentValueError
+from qpb_engine.driver import warmup
+from quadprog_compat._cli.errors import CommandError
+from quadprog_compat._cli.scilab import exec_line, run_script
+from quadprog_compat._cli.solve import solve_file
+
+_PROGRAM = "quadprog-compat"
+_UNUSABLE_INPUT = 2  # as argparse has it
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    chosen = _parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _report(f"warning: {message}")
+            status = _dispatch(chosen)
+        sys.stdout.flush()
+        return status
+    except (CommandError, ArgumentTypeError, ArgumentValueError, MemoryError) as error:
+        _report(str(error) or "out of memory")
+        return _UNUSABLE_INPUT
+    except KeyboardInterrupt:
+        _report("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+
+
+def _dispatch(chosen: argparse.Namespace) -> int:
+    if chosen.command == "solve":
+        given = {"MaxIter": chosen.max_iter, "CpuTime": chosen.cpu_time, "Tolerance": chosen.tolerance}
+        options = {name: value for name, value in given.items() if value is not None}
+        return solve_file(chosen.file, chosen.output, chosen.json, options)
+    if chosen.command == "warmup":
+        warmup()
+        print("The engine is ready.")
+    elif chosen.exec_line:
+        print(exec_line())
+    else:
+        return run_script(chosen.script)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=_PROGRAM, description="Solve quadratic programs.")
+    parser.add_argument("--version", action="version", version=f"{_PROGRAM} {_version()}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    solve = commands.add_parser(
+        "solve",
+        help="solve the problem in a MAT-file",
+        epilog="Exit status: 0 optimal, 1 any other verdict, 2 unusable input.",
+    )
+    solve.add_argument(
+        "file",
+        type=Path,
+        help="holds H, f, lb, ub, A, conLB, conUB; or H, f and any of A, b, Aeq, beq, lb, ub; "
+        "or a struct named problem",
+    )
+    solve.add_argument("--json", action="store_true", help="print all results as JSON, not a summary")
+    solve.add_argument("-o", "--output", type=Path, metavar="RESULT.mat", help="also save the results")
+    solve.add_argument("--max-iter", type=float, metavar="N", help="the option MaxIter")
+    solve.add_argument("--cpu-time", type=float, metavar="SECONDS", help="the option CpuTime")
+    solve.add_argument("--tolerance", type=float, metavar="ERROR", help="the option Tolerance")
+
+    scilab = commands.add_parser("scilab", help="run a Scilab script written for the toolbox")
+    what = scilab.add_mutually_exclusive_group(required=True)
+    what.add_argument("script", type=Path, nargs="?", help="a .sce file")
+    what.add_argument(
+        "--exec-line", action="store_true", help="print the line that loads the macros in interactive Scilab"
+    )
+
+    commands.add_parser("warmup", help="compile the engine now, so that no later call waits for it")
+    return parser
+
+
+def _version() -> str:
+    try:
+        return metadata.version("quadprog-compat")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _report(message: str) -> None:
+    print(f"{_PROGRAM}: {' '.join(message.splitlines())}", file=sys.stderr)

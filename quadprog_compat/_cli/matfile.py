@@ -1,0 +1,117 @@
+"""Reading and writing MAT-files, with an error a user can act on for each way that fails."""
+
+from __future__ import annotations
+
+import io
+import os
+import secrets
+import struct
+import warnings
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quadprog_compat._cli.errors import CommandError
+
+HOW_TO_SAVE = (
+    'save it with savematfile("problem.mat", "H", "f", ..., "-v6") in Scilab, '
+    'or save("problem.mat", "-v7") in MATLAB or Octave'
+)
+
+_HEADER_BYTES = 128
+_BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
+_OTHER_FORMATS = {
+    b"MATLAB 7.3": "is a version 7.3 MAT-file (HDF5), which SciPy cannot read",
+    b"\x89HDF": "is an HDF5 file, as Scilab's own save() writes, not a MAT-file",
+    b"# Created by Octave": "is in Octave's text format, not a MAT-file",
+    b"Octave-1-": "is in Octave's binary format, not a MAT-file",
+    b"\x1f\x8b": "is compressed with gzip, not a MAT-file",
+}
+
+
+def read_variables(path: Path, wanted: Collection[str]) -> dict[str, Any]:
+    """Those of the wanted variables that are there: structs as dicts, cells as lists, text as str."""
+    import scipy.io
+
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise CommandError(f"cannot read {path}: {error.strerror}") from None
+    if fault := _format_fault(data):
+        raise CommandError(f"{path} {fault}; {HOW_TO_SAVE}")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about objects and repeats among the other variables
+            # Version 4 cannot be checked for length beforehand, but reading all of it shows a cut.
+            names = None if _is_version_4(data) else list(wanted)
+            found = scipy.io.loadmat(io.BytesIO(data), variable_names=names)
+    except Exception as error:  # SciPy raises a dozen kinds on damaged data
+        reason = " ".join(str(error).split())[:80] or type(error).__name__
+        raise CommandError(
+            f"{path} is truncated, damaged or not a MAT-file ({reason}); {HOW_TO_SAVE}"
+        ) from None
+    return {name: _plain(value) for name, value in found.items() if name in wanted}
+
+
+def _is_version_4(data: bytes) -> bool:
+    return 0 in data[:4]
+
+
+def _format_fault(data: bytes) -> str | None:
+    for start, fault in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            return fault
+    if not data:
+        return "is empty"
+    if _is_version_4(data):
+        return None
+    if len(data) < _HEADER_BYTES and data.startswith(b"MATLAB"):
+        return "is truncated"
+    order = _BYTE_ORDERS.get(data[_HEADER_BYTES - 2 : _HEADER_BYTES])
+    if order is None:
+        return "is not a MAT-file"
+    # SciPy misses a cut inside a variable that it skips, and would silently lose all those after it.
+    end = _HEADER_BYTES
+    while end + 8 <= len(data):
+        end += 8 + struct.unpack_from(f"{order}I", data, end + 4)[0]
+    return None if end == len(data) else "is truncated or damaged"
+
+
+def _plain(value: Any) -> Any:
+    if type(value) is not np.ndarray:  # a sparse matrix, or an object that only MATLAB can open
+        return value
+    if value.dtype.names and value.size == 1:
+        return {name: _plain(value[name].item()) for name in value.dtype.names}
+    if value.dtype.kind == "O":
+        return [_plain(item) for item in value.ravel() if item is not None]
+    if value.dtype.kind == "U" and value.size == 1:
+        return value.item()
+    return value
+
+
+def check_destination(path: Path) -> None:
+    """Before the solve, so that a long one is not wasted."""
+    if path.exists() and not path.is_file():
+        raise CommandError(f"cannot write {path}: it is not a regular file")
+    if not os.access(path.resolve().parent, os.W_OK | os.X_OK) or not path.resolve().parent.is_dir():
+        raise CommandError(f"cannot write {path}: its folder is missing or read-only")
+
+
+def write_variables(path: Path, variables: Mapping[str, Any]) -> None:
+    """The file appears whole or not at all, and an earlier one survives a failure."""
+    import scipy.io
+
+    destination = path.resolve()
+    partial = destination.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("xb") as file:
+            scipy.io.savemat(file, variables, oned_as="column")
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(destination)
+    except OSError as error:
+        raise CommandError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        partial.unlink(missing_ok=True)
