@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, types
 
 Value: TypeAlias = Any  # an llvmlite value, or a Python int where an index is expected
 
@@ -21,14 +21,14 @@ INDEX = ir.IntType(64)
 INT32 = ir.IntType(32)
 
 
-def vector_registers(features: str) -> tuple[int, int]:
-    """Doubles in a register, and how many registers there are, from LLVM's list of CPU features."""
+def vector_registers(triple: str, features: str) -> tuple[int, int]:
+    """Doubles in a register, and how many registers there are, for LLVM's description of a CPU."""
     present = features.split(",")
     if "+avx512f" in present:
         return 8, 32
     if "+avx" in present:
         return 4, 16
-    return 2, 16 if "+sse2" in present else 32
+    return 2, 16 if triple.startswith("x86") else 32
 
 
 @dataclass(frozen=True)
@@ -52,16 +52,17 @@ class Code:
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.context, self.builder = context, builder
-        self.lanes, self.registers = vector_registers(context.codegen().magic_tuple()[2])
+        triple, _, features = context.codegen().magic_tuple()
+        self.lanes, self.registers = vector_registers(triple, features)
         self.vector = ir.VectorType(DOUBLE, self.lanes)
         self.arguments = [self.unpack(*pair) for pair in zip(signature.args, arguments, strict=True)]
 
     def unpack(self, kind: Any, value: Value) -> Any:
-        """Integers become 64-bit, and arrays and (array, start, stride) tuples become matrices."""
-        if hasattr(kind, "ndim"):
+        """Arrays and (array, start, stride) tuples become matrices."""
+        if isinstance(kind, types.Array):
             return Matrix(self.context.make_array(kind)(self.context, self.builder, value).data)
-        if hasattr(kind, "bitwidth"):
-            return self.builder.sext(value, INDEX)
+        if isinstance(kind, types.Number):
+            return value
         array, start, stride = map(self.unpack, kind, cgutils.unpack_tuple(self.builder, value))
         return Matrix(self.address(array, start), stride)
 

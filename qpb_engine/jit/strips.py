@@ -14,6 +14,8 @@ from qpb_engine.linalg.strips import DEPTH, STRIP
 # A tile's sums, one column of the left factor and one entry of the right must all fit in registers:
 # 3 × 8 + 3 + 1 of 32, or 3 × 4 + 3 + 1 of 16.
 TILE_VECTORS = 3
+CACHE_LINE = 8  # doubles
+COLUMNS_AHEAD = 8  # of a product: each is in another page, where the CPU does not prefetch
 
 
 def emitter(write: Callable[..., None]) -> Callable[[Any, Any, Any, Any], Any]:
@@ -58,29 +60,46 @@ def subtract_product(
 def subtract_tile(
     code: Code, target: Matrix, left: Matrix, packed: Matrix, tile: list[Rows], columns: Value, depth: Value
 ) -> None:
-    builder = code.builder
+    with code.builder.if_then(code.below(DEPTH // 2, depth)):  # a deep product has a large, distant target
+        for j in range(STRIP):
+            for rows in tile:
+                code.prefetch(target, rows.first, j)
     width = code.registers // (TILE_VECTORS + 1)
     for first in range(0, STRIP, width):
-        sums = {j: [code.variable(code.zeros()) for _ in tile] for j in range(first, first + width)}
-        for k in code.loop(0, depth):
-            parts = [code.load(left, rows, k) for rows in tile]
+        with code.builder.if_then(code.below(first, columns), likely=True):
+            sums = negated_products(code, left, packed, tile, range(first, first + width), depth)
             for j, column in sums.items():
-                entry = code.spread(code.load(packed, j, k))
-                for total, part in zip(column, parts, strict=True):
-                    builder.store(code.minus_product(builder.load(total), part, entry), total)
+                with code.builder.if_then(code.below(j, columns), likely=True):
+                    for total, rows in zip(column, tile, strict=True):
+                        code.store(code.builder.fadd(code.load(target, rows, j), total), target, rows, j)
+
+
+def negated_products(
+    code: Code, left: Matrix, packed: Matrix, tile: list[Rows], columns: range, depth: Value
+) -> dict[int, list[Value]]:
+    """The innermost loop of every dense factorisation. Its result stays in registers."""
+    builder = code.builder
+    sums = {j: [code.variable(code.zeros()) for _ in tile] for j in columns}
+    for k in code.loop(0, depth):
+        parts = [code.load(left, rows, k) for rows in tile]
+        for rows in tile:
+            code.prefetch(left, rows.first, code.add(k, COLUMNS_AHEAD))
         for j, column in sums.items():
-            with builder.if_then(code.below(j, columns), likely=True):
-                for total, rows in zip(column, tile, strict=True):
-                    code.store(builder.fadd(code.load(target, rows, j), builder.load(total)), target, rows, j)
+            entry = code.spread(code.load(packed, j, k))
+            for total, part in zip(column, parts, strict=True):
+                builder.store(code.minus_product(builder.load(total), part, entry), total)
+    return {j: [builder.load(total) for total in column] for j, column in sums.items()}
 
 
 @emitter
-def eliminate_in_corner(code: Code, corner: Matrix, order: Value, noise: Matrix) -> None:
+def eliminate_in_corner(code: Code, corner: Matrix, order: Value, pivot: Value, noise: Matrix) -> None:
     builder = code.builder
+    code.store(pivot, corner, 0)
     for size in code.cases(order, STRIP):
         scaled = [code.load(corner, i) for i in range(size)]
+        reciprocal = builder.fdiv(DOUBLE(1.0), pivot)
         for i in range(1, size):
-            value = builder.fdiv(scaled[i], scaled[0])
+            value = builder.fmul(scaled[i], reciprocal)
             for j in range(1, i + 1):
                 code.store(code.minus_product(code.load(corner, i, j), value, scaled[j]), corner, i, j)
             code.store(value, corner, i)
@@ -186,3 +205,9 @@ def scatter_strip(
                 with singly:
                     add(places, first_slot, i)
                     builder.store(code.add(i, 1), counter)
+
+
+@emitter
+def prefetch(code: Code, values: Matrix, start: Value, count: Value) -> None:
+    for i in code.loop(start, code.add(start, count), CACHE_LINE):
+        code.prefetch(values, i)

@@ -1,14 +1,14 @@
-"""A priority queue of nodes with small integer keys. Among equal keys, the last in is the first out."""
+"""A priority queue of nodes with small integer keys."""
 
 from __future__ import annotations
 
-from qpb_engine.jit import Indices, builder, indices, kernel, record
-from qpb_engine.linalg.graph import NONE, filled
+from qpb_engine.jit import Indices, builder, kernel, record
+from qpb_engine.linalg.graph import counting
 
 
 @record
 class Queue:
-    """A doubly linked list for each key from 0 to `size`. Entry size + k of `after` heads list k."""
+    """A ring of nodes for each key from 0 to `size`. The ring of key k also passes through entry size + k."""
 
     size: int
     after: Indices
@@ -19,18 +19,17 @@ class Queue:
 
 @builder
 def new_queue(size: int) -> Queue:
-    return Queue(size, filled(2 * size + 1, NONE), indices(size))
+    return Queue(size, counting(2 * size + 1), counting(2 * size + 1))
 
 
 @kernel
-def enqueue(queue: Queue, node: int, key: int) -> None:
+def enqueue(queue: Queue, node: int, key: int, waits_its_turn: bool) -> None:
+    """Put a node behind those with the same key, or else ahead of them."""
     head = queue.size + key
-    follower = queue.after[head]
-    queue.after[node] = follower
-    queue.before[node] = head
-    queue.after[head] = node
-    if follower != NONE:
-        queue.before[follower] = node
+    leader = int(queue.before[head]) if waits_its_turn else head
+    follower = queue.after[leader]
+    queue.before[node], queue.after[node] = leader, follower
+    queue.after[leader] = queue.before[follower] = node
     queue.least = min(queue.least, key)
     queue.count += 1
 
@@ -38,16 +37,14 @@ def enqueue(queue: Queue, node: int, key: int) -> None:
 @kernel
 def dequeue(queue: Queue, node: int) -> None:
     leader, follower = queue.before[node], queue.after[node]
-    queue.after[leader] = follower
-    if follower != NONE:
-        queue.before[follower] = leader
+    queue.after[leader], queue.before[follower] = follower, leader
     queue.count -= 1
 
 
 @kernel
 def pop_least(queue: Queue) -> int:
     """The queue must not be empty."""
-    while queue.after[queue.size + queue.least] == NONE:
+    while queue.after[queue.size + queue.least] >= queue.size:
         queue.least += 1
     node = int(queue.after[queue.size + queue.least])
     dequeue(queue, node)

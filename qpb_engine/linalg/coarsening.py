@@ -12,6 +12,8 @@ HEAVIEST = 0.03  # share of the graph in one node; heavier ones would make a fai
 NODE_ROOM = 3
 EDGE_ROOM = 6
 MOST_LEVELS = 40
+# A prime above any number of nodes, so that its multiples visit each node once, in a scattered order.
+SCRAMBLE = 2654435761
 
 
 @record
@@ -49,7 +51,7 @@ def coarsen(levels: Levels, seed: int) -> None:
     for p in range(levels.starts[levels.first[1]]):
         levels.strength[p] = 1
     while levels.count < MOST_LEVELS:
-        first, stop = levels.first[levels.count - 1], levels.first[levels.count]
+        first, stop = int(levels.first[levels.count - 1]), int(levels.first[levels.count])
         has_room = 2 * levels.starts[stop] - levels.starts[first] <= len(levels.neighbours)
         if stop - first <= COARSEST or not has_room or 2 * stop - first > len(levels.weight):
             return
@@ -76,10 +78,6 @@ def match_neighbours(levels: Levels, first: int, stop: int, seed: int) -> None:
                     if score > best_score:
                         best, best_score = int(other), score
             levels.partner[node], levels.partner[best] = best, node
-
-
-# A prime above any number of nodes, so that its multiples visit each node once, in a scattered order.
-SCRAMBLE = 2654435761
 
 
 @kernel

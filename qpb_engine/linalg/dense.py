@@ -5,7 +5,7 @@ The same code eliminates the leading columns of each front of a supernodal facto
 
 from __future__ import annotations
 
-from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record
+from qpb_engine.jit import Floats, builder, floats, kernel, record
 from qpb_engine.linalg.pivots import Pivots, reset_counts, settle_pivot
 from qpb_engine.linalg.strips import (
     DEPTH,
@@ -30,16 +30,13 @@ class DenseFactor:
     stride: int  # between columns
     values: Floats
     noise: Floats
-    labels: Indices  # the caller's index of each row
+    expected: Floats  # the sign of each pivot
     weights: Floats  # of the columns of a product
 
 
 @builder
 def allocate_dense(order: int) -> DenseFactor:
-    factor = DenseFactor(order, order, floats(order * order), floats(order), indices(order), floats(DEPTH))
-    for i in range(order):
-        factor.labels[i] = i
-    return factor
+    return DenseFactor(order, order, floats(order * order), floats(order), floats(order), floats(DEPTH))
 
 
 @kernel
@@ -48,6 +45,7 @@ def factorise_dense(factor: DenseFactor, pivots: Pivots) -> bool:
     reset_counts(pivots)
     for i in range(factor.order):
         factor.noise[i] = abs(factor.values[i * (factor.stride + 1)])
+        factor.expected[i] = pivots.expected[i]
     return eliminate_columns(factor, factor.order, pivots)
 
 
@@ -122,9 +120,9 @@ def eliminate_columns(factor: DenseFactor, width: int, pivots: Pivots) -> bool:
 def factorise_corner(factor: DenseFactor, first: int, columns: int, pivots: Pivots) -> bool:
     values, stride, stop = factor.values, factor.stride, first + columns
     for j in range(first, stop):
-        pivot = settle_pivot(pivots, factor.labels[j], values[j * stride + j], factor.noise[j])
+        pivot = settle_pivot(pivots, factor.expected[j], values[j * stride + j], factor.noise[j])
         if pivot == 0.0:
             return False
-        values[j * stride + j] = factor.weights[j % DEPTH] = pivot
-        eliminate_in_corner((values, j * stride + j, stride), stop - j, factor.noise[j:])
+        factor.weights[j % DEPTH] = pivot
+        eliminate_in_corner((values, j * stride + j, stride), stop - j, pivot, factor.noise[j:])
     return True

@@ -9,7 +9,6 @@ from __future__ import annotations
 from qpb_engine.jit import Indices, builder, indices, kernel, offsets, record
 from qpb_engine.linalg.coarsening import Levels, allocate_levels
 from qpb_engine.linalg.graph import NONE, Graph, degree_of, filled
-from qpb_engine.linalg.minimum_degree import dense_degree
 from qpb_engine.linalg.separator import BETWEEN, allocate_split, separate
 
 SMALLEST_DISSECTED = 200  # on fewer nodes, minimum degree does as well
@@ -18,6 +17,9 @@ MOST_DEPTH = 60  # ends the peeling of graphs that have no fair split
 MULTILEVEL_SHARE = 1 / 16
 # A Schur complement with this many times the edges of K is not worth forming to dissect it.
 MOST_GROWTH = 20
+
+# What a node is to the dissection: one to divide, one eliminated beforehand, or too dense to count.
+DIVIDED, EARLIER, IGNORED = 0, 1, 2
 
 
 @record
@@ -35,12 +37,12 @@ class Parts:
 
 
 @builder
-def dissect(graph: Graph, stage: Indices, attempts: int) -> Indices:
+def dissect(graph: Graph, stage: Indices, dense: int, attempts: int) -> Indices:
     """Finer stages that respect `stage`. Each large part gets this many multilevel `attempts`."""
     last = 0
     for node in range(graph.size):
         last = max(last, int(stage[node]))
-    role = roles(graph, stage, last)
+    role = roles(graph, stage, last, dense)
     depth = separator_depths(reduced_graph(graph, role), role, attempts)
     deepest = 0
     for node in range(graph.size):
@@ -53,13 +55,9 @@ def dissect(graph: Graph, stage: Indices, attempts: int) -> Indices:
     return finer
 
 
-# What a node is to the dissection: one to divide, one eliminated beforehand, or too dense to count.
-DIVIDED, EARLIER, IGNORED = 0, 1, 2
-
-
 @builder
-def roles(graph: Graph, stage: Indices, last: int) -> Indices:
-    role, dense = indices(graph.size), dense_degree(graph)
+def roles(graph: Graph, stage: Indices, last: int, dense: int) -> Indices:
+    role = indices(graph.size)
     for node in range(graph.size):
         role[node] = IGNORED if degree_of(graph, node) > dense else EARLIER if stage[node] < last else DIVIDED
     return role

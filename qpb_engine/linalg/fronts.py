@@ -7,7 +7,7 @@ sparse. In a KKT matrix that is often half of all columns.
 
 from __future__ import annotations
 
-from qpb_engine.jit import Indices, Offsets, builder, indices, kernel, offsets, record
+from qpb_engine.jit import Indices, Offsets, builder, floats, indices, kernel, offsets, record
 from qpb_engine.linalg.graph import NONE, filled, running_totals
 from qpb_engine.linalg.strips import STRIP
 from qpb_engine.linalg.symbolic import Elimination
@@ -81,26 +81,26 @@ def group_nested_columns(elimination: Elimination, head: Indices, width: Indices
                     width[above] += 1
 
 
-@kernel
+@builder
 def merge_cheap_groups(elimination: Elimination, head: Indices, width: Indices) -> None:
+    """Merge a group upwards while all its zeros cost less than it would as a front.
+
+    Counting only the new zeros would let a chain creep, one cheap column at a time, far past its best width.
+    """
+    waste = floats(len(head))
     for column in range(len(head)):
         if head[column] == column and elimination.parent[column] != NONE:
-            above = head[elimination.parent[column]]
-            if merging_pays(
-                width[column], elimination.counts[column], width[above] + elimination.counts[above]
-            ):
+            above, below = head[elimination.parent[column]], float(elimination.counts[column])
+            order = width[above] + elimination.counts[above]
+            zeros = width[column] * (order - below)
+            cost = waste[column] + zeros * (ZERO_COST + MULTIPLY_COST * 0.5 * (width[column] + below + order))
+            if cost <= FRONT_COST + below * (ROW_COST + HANDOVER_COST * 0.5 * below):
                 head[column] = above
                 width[above] += width[column]
+                waste[above] = max(waste[above], cost)
     for column in range(len(head) - 1, -1, -1):
         if head[column] != NONE:
             head[column] = head[head[column]]
-
-
-@kernel
-def merging_pays(width: int, rows_below: int, parent_order: int) -> bool:
-    zeros = float(width) * (parent_order - rows_below)
-    cost = zeros * (ZERO_COST + MULTIPLY_COST * 0.5 * (width + rows_below + parent_order))
-    return cost <= FRONT_COST + rows_below * (ROW_COST + HANDOVER_COST * 0.5 * rows_below)
 
 
 @builder

@@ -30,6 +30,14 @@ def filled(size: int, value: int) -> Indices:
 
 
 @builder
+def counting(size: int) -> Indices:
+    made = indices(size)
+    for i in range(size):
+        made[i] = i
+    return made
+
+
+@builder
 def inverse(permutation: Indices) -> Indices:
     made = indices(len(permutation))
     for i in range(len(permutation)):

@@ -8,15 +8,13 @@ whose weight counts them.
 
 from __future__ import annotations
 
-import numpy as np
-
 from qpb_engine.jit import Indices, Offsets, builder, indices, kernel, offsets, record
 from qpb_engine.linalg.buckets import Queue, dequeue, enqueue, new_queue, pop_least
 from qpb_engine.linalg.graph import NONE, Graph, degree_of, filled
 
-# A node's list is rescanned whenever a neighbour goes, at a cost of its degree squared in all.
-# Above this multiple of √n that outweighs the rest, and the node would come last in any case.
-DENSE_DEGREE = 10.0
+# Among equal degrees, the variable last updated goes first, which gives the least fill. At low degree
+# that peels a band from one end, and each column waits for the last. Taking turns peels it from both.
+CHAIN_DEGREE = 3
 
 ABSORBED = 0  # the `outside` entry of an element that has become part of a later one
 
@@ -51,15 +49,17 @@ class Quotient:
 
 
 @builder
-def minimum_degree(graph: Graph, stage: Indices) -> Indices:
-    """The nodes in order of elimination. No node comes before one of a lower `stage`."""
+def minimum_degree(graph: Graph, stage: Indices, dense: int) -> Indices:
+    """The nodes in order of elimination. No node comes before one of a lower `stage`.
+
+    Nodes of higher degree than `dense` are left out of the graph, and come last in their stage.
+    """
     quotient = new_quotient(graph, stage)
-    dense = dense_degree(graph)
     copy_sparse_part(quotient, graph, dense)
     while quotient.ordered < graph.size:
         for node in range(graph.size - 1, -1, -1):
             if stage[node] == quotient.open_stage and quotient.weight[node] > 0:
-                enqueue(quotient.queue, node, quotient.degree[node])
+                enqueue(quotient.queue, node, quotient.degree[node], False)
         eliminate_stage(quotient)
         for node in range(graph.size):
             if stage[node] == quotient.open_stage and degree_of(graph, node) > dense:
@@ -68,16 +68,10 @@ def minimum_degree(graph: Graph, stage: Indices) -> Indices:
     return quotient.order
 
 
-@kernel
-def dense_degree(graph: Graph) -> int:
-    """Nodes of higher degree than this are left out of the graph and ordered last."""
-    return int(DENSE_DEGREE * np.sqrt(graph.size))
-
-
 @builder
 def new_quotient(graph: Graph, stage: Indices) -> Quotient:
     size = graph.size
-    half = 3 * graph.starts[size] // 2 + 2 * size
+    half = 9 * graph.starts[size] // 8 + 2 * size  # the graph, the largest element, and slack to move seldom
     digests = 1
     while digests < size:
         digests *= 2
@@ -294,7 +288,7 @@ def close_element(quotient: Quotient, pivot: int) -> None:
         degree = min(quotient.degree[variable] + total, quotient.remaining) - weight[variable]
         quotient.degree[variable] = degree
         if quotient.stage[variable] == quotient.open_stage:
-            enqueue(quotient.queue, variable, degree)
+            enqueue(quotient.queue, variable, degree, degree <= CHAIN_DEGREE)
     quotient.degree[pivot] = total
     quotient.length[pivot] = kept - start
     quotient.free = kept

@@ -37,17 +37,22 @@ def reset_counts(pivots: Pivots) -> None:
 
 
 @kernel
-def settle_pivot(pivots: Pivots, index: int, computed: float, noise: float) -> float:
-    """The pivot to use at the caller's `index`, or zero if the factorisation must stop."""
-    expected = pivots.expected[index]
-    pivot = computed
-    size = expected * computed if pivots.enforce else abs(computed)
-    if not size > LOST * noise:
-        if not noise + abs(computed) < np.inf:
+def settle_pivot(pivots: Pivots, expected: float, computed: float, noise: float) -> float:
+    """The pivot to use, or zero if the factorisation must stop. Kept short, so that it is inlined."""
+    pivot = computed if expected * computed > LOST * noise else unexpected(pivots, expected, computed, noise)
+    if pivot < 0.0:
+        pivots.negative += 1
+        if not pivots.enforce and pivots.negative > pivots.most_negative:
             return 0.0
-        pivot = expected * max(abs(computed), REPLACEMENT * noise, SMALLEST)
-        pivots.repaired += 1
-    pivots.negative += int(pivot < 0.0)
-    if not pivots.enforce and pivots.negative > pivots.most_negative:
-        return 0.0
     return pivot
+
+
+@kernel
+def unexpected(pivots: Pivots, expected: float, computed: float, noise: float) -> float:
+    """What replaces a pivot that does not clearly have the expected sign."""
+    if not noise + abs(computed) < np.inf:
+        return 0.0
+    if not pivots.enforce and abs(computed) > LOST * noise:
+        return computed
+    pivots.repaired += 1
+    return expected * max(abs(computed), REPLACEMENT * noise, SMALLEST)

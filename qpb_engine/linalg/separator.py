@@ -10,10 +10,12 @@ from qpb_engine.linalg.coarsening import SCRAMBLE, Levels, coarsen
 
 LEFT, RIGHT, BETWEEN = 0, 1, 2
 
-SMALLEST_PART = 0.2  # share of the weight; with less, the dissection gets too deep to be cheap
+SMALLEST_PART = 0.1  # share of the weight; with less, the dissection gets too deep to be cheap
 SEEDS = 4  # separators grown on the coarsest level
-PATIENCE = 60  # moves without a gain after which a pass ends
-MOST_PASSES = 8
+# A pass ends after as many fruitless moves as the separator has nodes, within these limits.
+LEAST_PATIENCE = 30
+MOST_PATIENCE = 400
+MOST_PASSES = 8  # later ones gain next to nothing
 
 
 @record
@@ -66,10 +68,10 @@ def separate(split: Split, attempts: int) -> None:
     levels, best = split.levels, np.inf
     for attempt in range(attempts + 1):
         if attempt > 0:
-            coarsen(levels, attempt * attempt * SCRAMBLE % levels.first[1])
+            coarsen(levels, attempt * SCRAMBLE % int(levels.first[1]))
         split_coarsest(split, SEEDS if attempt > 0 else 1)
         for level in range(levels.count - 2, -1, -1):
-            split.first, split.stop = levels.first[level], levels.first[level + 1]
+            turn_to_level(split, level)
             for node in range(split.first, split.stop):
                 split.side[node] = split.side[levels.coarser[node]]
             refine(split)
@@ -80,9 +82,14 @@ def separate(split: Split, attempts: int) -> None:
 
 
 @kernel
+def turn_to_level(split: Split, level: int) -> None:
+    split.first, split.stop = int(split.levels.first[level]), int(split.levels.first[level + 1])
+
+
+@kernel
 def split_coarsest(split: Split, seeds: int) -> None:
-    levels = split.levels
-    split.first, split.stop = levels.first[levels.count - 1], levels.first[levels.count]
+    """Grow separators from a node at the graph's edge, and from scattered others, and keep the best."""
+    turn_to_level(split, split.levels.count - 1)
     size = split.stop - split.first
     grow(split, split.first)
     best_root, best = int(split.visits[size - 1]), np.inf
@@ -154,7 +161,8 @@ def push_separator(split: Split, target: int) -> bool:
         if split.side[node] == BETWEEN:
             offer(split, node, source)
     best, best_changes, changes, idle = present_cost(split), 0, 0, 0
-    while split.queue.count > 0 and idle < PATIENCE:
+    patience = min(max(split.queue.count, LEAST_PATIENCE), MOST_PATIENCE)
+    while split.queue.count > 0 and idle < patience:
         changes = release(split, pop_least(split.queue), target, changes)
         idle += 1
         if present_cost(split) < best:
@@ -201,7 +209,7 @@ def offer(split: Split, node: int, source: int) -> None:
 @kernel
 def queue_by_growth(split: Split, node: int, growth: int) -> None:
     split.growth[node] = growth
-    enqueue(split.queue, node, min(max(split.queue.size // 2 + growth, 0), split.queue.size))
+    enqueue(split.queue, node, min(max(split.queue.size // 2 + growth, 0), split.queue.size), False)
 
 
 @kernel

@@ -10,7 +10,7 @@ from __future__ import annotations
 from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record
 from qpb_engine.linalg.graph import Graph, filled
 from qpb_engine.linalg.pivots import Pivots, settle_pivot
-from qpb_engine.linalg.symbolic import Elimination
+from qpb_engine.linalg.symbolic import Elimination, by_height
 
 MOST_ENTRIES = 2**30 - 1  # positions in L, and in both triangles of K, are 32-bit
 
@@ -44,7 +44,8 @@ def simplicial_bytes(elimination: Elimination) -> int:
 
 
 @builder
-def allocate_simplicial(graph: Graph, elimination: Elimination) -> SimplicialFactor:
+def allocate_simplicial(graph: Graph, postordered: Elimination) -> SimplicialFactor:
+    elimination = by_height(postordered)
     size, entries = graph.size, elimination.entries
     by_row = Entries(indices(entries), indices(entries), floats(entries))
     by_column = Entries(indices(entries), indices(entries), floats(entries))
@@ -129,7 +130,7 @@ def factorise_simplicial(factor: SimplicialFactor, diagonal: Floats, pivots: Piv
             by_row.values[q] = by_column.values[twin] = value
             pivot -= value * scaled
             noise += abs(value * scaled)
-        pivot = settle_pivot(pivots, node, pivot, noise)
+        pivot = settle_pivot(pivots, pivots.expected[node], pivot, noise)
         if pivot == 0.0:
             return False
         factor.reciprocals[node] = 1.0 / pivot

@@ -13,6 +13,7 @@ from qpb_engine.jit import UNSET, Floats, Indices, Offsets, builder, indices, ke
 from qpb_engine.linalg.dissection import dissect
 from qpb_engine.linalg.fronts import Fronts, find_fronts
 from qpb_engine.linalg.graph import Graph
+from qpb_engine.linalg.hubs import dense_degree
 from qpb_engine.linalg.minimum_degree import minimum_degree
 from qpb_engine.linalg.pivots import Pivots, reset_counts
 from qpb_engine.linalg.simplicial import (
@@ -34,12 +35,15 @@ from qpb_engine.linalg.supernodal import (
 )
 from qpb_engine.linalg.symbolic import Elimination, eliminate_symbolically
 
-# Flops of one factorisation for each node and edge of the graph, above which these pay for themselves:
-DISSECTION_WORK = 1000.0
-MULTILEVEL_WORK = 5000.0
-MOST_ATTEMPTS = 3
+# Flops of one factorisation for each node and edge of the graph. Above these, what some fifteen
+# factorisations stand to save pays for a dissection, and for each multilevel attempt within it.
+DISSECTION_WORK = 1800.0
+MULTILEVEL_WORK = 10_000.0
+MOST_ATTEMPTS = 3  # more seldom find a better separator
 
-SUPERNODAL_WORK = 10.0
+# Flops for each column, and for each front, at which the two kinds of factor are about as fast.
+SUPERNODAL_COLUMN = 55.0
+SUPERNODAL_FRONT = 1200.0
 
 
 @record
@@ -70,30 +74,37 @@ def analyse(starts: Offsets, neighbours: Indices, stage: Indices) -> Analysis:
     """
     graph = Graph(len(starts) - 1, starts, neighbours)
     elimination = choose_ordering(graph, stage if len(stage) > 0 else indices(graph.size))
-    supernodal = (
-        elimination.flops > SUPERNODAL_WORK * elimination.entries or elimination.entries > MOST_ENTRIES
-    )
-    return plan_factor(graph, elimination, supernodal)
+    flops, too_large = elimination.flops, elimination.entries > MOST_ENTRIES
+    if too_large or flops > SUPERNODAL_COLUMN * graph.size:
+        analysis = plan_supernodal(graph, elimination)
+        if too_large or flops > SUPERNODAL_FRONT * analysis.fronts.count:
+            return analysis
+    return plan_simplicial(graph, elimination)
 
 
 @builder
 def choose_ordering(graph: Graph, stage: Indices) -> Elimination:
-    greedy = eliminate_symbolically(graph, minimum_degree(graph, stage))
+    dense = dense_degree(graph)
+    greedy = eliminate_symbolically(graph, minimum_degree(graph, stage, dense))
     work = greedy.flops / (1 + graph.size + graph.starts[graph.size])
     if work < DISSECTION_WORK:
         return greedy
-    finer = dissect(graph, stage, min(int(work / MULTILEVEL_WORK), MOST_ATTEMPTS))
-    dissected = eliminate_symbolically(graph, minimum_degree(graph, finer))
+    finer = dissect(graph, stage, dense, min(int(work / MULTILEVEL_WORK), MOST_ATTEMPTS))
+    dissected = eliminate_symbolically(graph, minimum_degree(graph, finer, dense))
     return dissected if dissected.flops < greedy.flops else greedy
 
 
 @builder
-def plan_factor(graph: Graph, elimination: Elimination, supernodal: bool) -> Analysis:
-    entries, flops = elimination.entries, elimination.flops
-    if not supernodal:
-        return Analysis(graph, elimination, False, UNSET, entries, flops, simplicial_bytes(elimination))
+def plan_simplicial(graph: Graph, elimination: Elimination) -> Analysis:
+    size = simplicial_bytes(elimination)
+    return Analysis(graph, elimination, False, UNSET, elimination.entries, elimination.flops, size)
+
+
+@builder
+def plan_supernodal(graph: Graph, elimination: Elimination) -> Analysis:
     fronts = find_fronts(elimination)
-    return Analysis(graph, elimination, True, fronts, entries, flops, supernodal_bytes(graph, fronts))
+    size = supernodal_bytes(graph, fronts)
+    return Analysis(graph, elimination, True, fronts, elimination.entries, elimination.flops, size)
 
 
 @builder

@@ -36,10 +36,11 @@ def subtract_product(
 
 
 @native("qpb_engine.jit.strips:eliminate_in_corner")
-def eliminate_in_corner(corner: Block, order: int, noise: Floats) -> None:
+def eliminate_in_corner(corner: Block, order: int, pivot: float, noise: Floats) -> None:
     """Eliminate the first column of what is left of a corner, and add its share to the others' noise."""
     entries = view(corner, order, order)
-    column = entries[1:, 0] / entries[0, 0]
+    entries[0, 0] = pivot
+    column = entries[1:, 0] / pivot
     entries[1:, 1:] -= np.outer(column, entries[1:, 0])
     noise[1:order] += abs(column * entries[1:, 0])
     entries[1:, 0] = column
@@ -88,3 +89,8 @@ def scatter_strip(target: Block, source: Block, rows: int, columns: int, slots: 
     """target[slots[i], slots[j]] += source[i, j], for increasing slots."""
     order = slots[rows - 1] + 1
     view(target, order, order)[np.ix_(slots[:rows], slots[:columns])] += view(source, rows, columns)
+
+
+@native("qpb_engine.jit.strips:prefetch")
+def prefetch(values: Floats, start: int, count: int) -> None:
+    """A hint that these values will be wanted soon. The range may pass the array's ends."""

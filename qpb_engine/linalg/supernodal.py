@@ -16,6 +16,7 @@ from qpb_engine.linalg.strips import (
     STRIP,
     clear_strip,
     copy_strip,
+    prefetch,
     scatter_strip,
     substitute_backward,
     substitute_forward,
@@ -24,6 +25,9 @@ from qpb_engine.linalg.strips import (
 # A leaf with entries in more than this share of its front's rows is cheaper to apply as a dense column.
 DENSE_LEAF = 0.25
 LEAF_BATCH = 32  # dense leaves applied in one product
+# Strips are read several columns at a time, which hides from the CPU that L is read in order.
+LEAD = 1024  # values to prefetch ahead: enough to cover the wait for memory
+CACHED = 250_000  # a factor with fewer values stays in cache, and prefetching would only slow it
 
 
 @record
@@ -38,6 +42,7 @@ class SupernodalFactor:
     work: Floats  # a front's part of a right-hand side
     stack: Floats
     waiting: Indices  # the fronts whose Schur complements are on the stack
+    lead: int  # how far ahead `values` is prefetched
     waiting_count: int = 0
     stack_top: int = 0
 
@@ -62,7 +67,7 @@ def allocate_supernodal(graph: Graph, fronts: Fronts) -> SupernodalFactor:
     return SupernodalFactor(
         fronts, plan_assembly(graph, fronts), floats(fronts.stored), floats(fronts.pivot_starts[0]),
         allocate_dense(stride), floats(stride * LEAF_BATCH), floats(graph.size), floats(stride),
-        floats(fronts.stacked), indices(fronts.count),
+        floats(fronts.stacked), indices(fronts.count), LEAD if fronts.stored > CACHED else 0,
     )
     # fmt: on
 
@@ -82,14 +87,15 @@ def factorise_supernodal(factor: SupernodalFactor, diagonal: Floats, pivots: Piv
     factor.waiting_count = factor.stack_top = stored = 0
     for front in range(fronts.count):
         width = width_of(fronts, front)
-        start_front(factor, front, diagonal)
+        prefetch(factor.values, stored, min(width * order_of(fronts, front), factor.lead))
+        start_front(factor, front, diagonal, pivots.expected)
         add_children(factor, front)
         if not (add_leaves(factor, front, diagonal, pivots) and eliminate_columns(dense, width, pivots)):
             return False
         stored = store_strips(dense, 0, width, factor.values, stored)
         if width < dense.order:
             for i in range(width, dense.order):
-                factor.noise[dense.labels[i]] = dense.noise[i]
+                factor.noise[factor.assembly.rows[fronts.row_starts[front] + i]] = dense.noise[i]
             factor.stack_top = store_strips(dense, width, dense.order, factor.stack, factor.stack_top)
             factor.waiting[factor.waiting_count] = front
             factor.waiting_count += 1
@@ -97,7 +103,7 @@ def factorise_supernodal(factor: SupernodalFactor, diagonal: Floats, pivots: Piv
 
 
 @kernel
-def start_front(factor: SupernodalFactor, front: int, diagonal: Floats) -> None:
+def start_front(factor: SupernodalFactor, front: int, diagonal: Floats, expected: Floats) -> None:
     """Set the work matrix to the pivots' columns of K."""
     fronts, dense, columns = factor.fronts, factor.dense, factor.assembly.columns
     order = dense.order = order_of(fronts, front)
@@ -105,11 +111,11 @@ def start_front(factor: SupernodalFactor, front: int, diagonal: Floats) -> None:
     for j in range(0, order, STRIP):
         clear_strip((dense.values, j * (stride + 1), stride), stride - j, STRIP)
     for i in range(order):
-        node = dense.labels[i] = factor.assembly.rows[fronts.row_starts[front] + i]
-        dense.noise[i] = factor.noise[node]
+        dense.noise[i] = factor.noise[factor.assembly.rows[fronts.row_starts[front] + i]]
     for j in range(width_of(fronts, front)):
         column = fronts.pivot_starts[front] + j
-        dense.values[j * stride + j] = diagonal[dense.labels[j]]
+        node = fronts.nodes[column]
+        dense.values[j * stride + j], dense.expected[j] = diagonal[node], expected[node]
         for q in range(columns.starts[column], columns.starts[column + 1]):
             dense.values[j * stride + columns.slots[q]] = columns.values[q]
 
@@ -136,7 +142,7 @@ def add_leaves(factor: SupernodalFactor, front: int, diagonal: Floats, pivots: P
     batched, stop = 0, fronts.leaf_starts[front + 1]
     for leaf in range(fronts.leaf_starts[front], stop):
         node = fronts.nodes[leaf]
-        pivot = settle_pivot(pivots, node, diagonal[node], abs(diagonal[node]))
+        pivot = settle_pivot(pivots, pivots.expected[node], diagonal[node], abs(diagonal[node]))
         if pivot == 0.0:
             return False
         factor.leaf_reciprocals[leaf] = 1.0 / pivot
@@ -222,6 +228,7 @@ def fronts_forward(factor: SupernodalFactor, x: Floats) -> None:
             work[i] = x[rows[first + i]]
         for j in range(0, width, STRIP):
             columns = min(STRIP, width - j)
+            prefetch(factor.values, start + factor.lead, min(columns * (order - j), factor.lead))
             substitute_forward((factor.values, start, order - j), order - j, columns, work[j:])
             start += columns * (order - j)
         for i in range(order):
@@ -239,6 +246,7 @@ def fronts_backward(factor: SupernodalFactor, x: Floats) -> None:
         for j in range((width - 1) // STRIP * STRIP, -1, -STRIP):
             columns = min(STRIP, width - j)
             start -= columns * (order - j)
+            prefetch(factor.values, start - factor.lead, min(columns * (order - j), factor.lead))
             substitute_backward((factor.values, start, order - j), order - j, columns, work[j:])
         for i in range(width):
             x[rows[first + i]] = work[i]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qpb_engine.jit import Indices, builder, indices, kernel, record
-from qpb_engine.linalg.graph import NONE, Graph, filled, inverse
+from qpb_engine.linalg.graph import NONE, Graph, filled, inverse, running_totals
 
 
 @record
@@ -21,16 +21,40 @@ class Elimination:
 @builder
 def eliminate_symbolically(graph: Graph, order: Indices) -> Elimination:
     """Columns are rearranged, but only in ways that leave every entry of the factor as `order` makes it."""
-    size = graph.size
     tree = elimination_tree(graph, order)
-    place = postorder(tree)
-    nodes, parent = indices(size), indices(size)
-    for column in range(size):
-        nodes[place[column]] = order[column]
-        parent[place[column]] = NONE if tree[column] == NONE else place[tree[column]]
-    elimination = Elimination(nodes, inverse(nodes), parent, indices(size))
+    elimination = rearranged(order, tree, postorder(tree))
     count_columns(elimination, graph)
     return elimination
+
+
+@builder
+def rearranged(order: Indices, tree: Indices, place: Indices) -> Elimination:
+    """Move each column to its `place`. The counts are left at zero."""
+    nodes, parent = indices(len(order)), indices(len(order))
+    for column in range(len(order)):
+        nodes[place[column]] = order[column]
+        parent[place[column]] = NONE if tree[column] == NONE else place[tree[column]]
+    return Elimination(nodes, inverse(nodes), parent, indices(len(order)))
+
+
+@builder
+def by_height(elimination: Elimination) -> Elimination:
+    """The same factor with columns sorted by their height in the tree, so that neighbours are independent."""
+    size, parent = len(elimination.order), elimination.parent
+    height, members = indices(size), indices(size)
+    for column in range(size):
+        members[height[column]] += 1
+        if parent[column] != NONE:
+            height[parent[column]] = max(height[parent[column]], height[column] + 1)
+    ends, place = running_totals(members), indices(size)
+    for column in range(size):
+        place[column] = ends[height[column]]
+        ends[height[column]] += 1
+    result = rearranged(elimination.order, parent, place)
+    for column in range(size):
+        result.counts[place[column]] = elimination.counts[column]
+    result.entries, result.flops = elimination.entries, elimination.flops
+    return result
 
 
 @builder
