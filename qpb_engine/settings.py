@@ -43,8 +43,7 @@ class Settings(NamedTuple):
     initial_barrier: float
     barrier_reduction: float
     polish: bool
-    search_given_x: bool
-    search_without_x: bool
+    local_search: bool
     knobs: Floats
 
 
@@ -56,7 +55,7 @@ _LARGEST_COUNT = 2**62
 import numpy as np
 KNOBS = np.zeros(80)
 for k, v in {0:8,1:0,2:1e-3,3:1.0,4:1.0,5:0.1,6:1.0,7:0.01,8:10,9:1e-10,10:1e-10,11:1e3,12:1,13:10,14:0.7,15:0.2,16:1e-4,17:0.02,18:0.1,19:0.1,20:1e-16,21:1e-16,
-  22:0.1,23:0.99,24:0.9999,25:0,26:0.2,27:1.0,28:0.1,29:0.1,30:2.0,31:2,32:0.99,33:0.9,34:0.3,35:0.25,36:3.0,37:0.1,38:1e-4,39:0.01,40:0.1,41:1.0,42:1e-2,43:0.02,44:1e-2,45:3,46:1e-10,47:1e-10,48:1e-6}.items():
+  22:0.1,23:0.99,24:0.9999,25:0,26:0.2,27:1.0,28:0.1,29:0.1,30:2.0,31:2,32:0.99,33:0.9,34:0.3,35:0.25,36:3.0,37:0.1,38:1e-4,39:0.01,40:0.1,41:1.0,42:1e-2,43:0.02,44:1e-2,45:3,46:1e-10,47:1e-10,48:1e-6,49:0.5,50:20,51:4,52:0.05,53:3,54:0,55:3,56:10,57:1,58:1e-4,59:1e-3,60:0,61:1,62:1,63:1e7,64:1.2,65:1.0,66:20}.items():
     KNOBS[k] = v
 
 
@@ -85,7 +84,6 @@ def settle(control: Control) -> Settings:
         initial_barrier=float(control.initial_barrier or 0),
         barrier_reduction=float(control.barrier_reduction or 0),
         polish=bool(control.polish),
-        search_given_x=bool(control.local_search),
-        search_without_x=control.local_search is None or bool(control.local_search),
+        local_search=control.local_search is None or bool(control.local_search),
         knobs=KNOBS,
     )

@@ -61,6 +61,7 @@ class Solver:
     space: Workspace
     judge: Judge
     progress: Progress
+    start: Floats  # the given x, reduced
     # Built when first needed.
     elastic: Path
     interior: Path
@@ -89,6 +90,10 @@ class Solver:
     moves: int = 0
     edge: int = 0
     edges_left: int = 0
+    edges_unexplored: int = 0
+    face_factored: bool = False
+    jumped: bool = False
+    reach: float = 0.0
     setbacks: int = 0  # factorisations in a row that led to no step
 
     iterations: int = 0
@@ -99,10 +104,10 @@ class Solver:
 @builder
 def _plan(reduction: Reduction, settings: Settings) -> Workspace:
     qp, rows = reduction.reduced, reduction.inequalities
-    kkt = preconditioner = plan_kkt(qp.H, qp.A, rows, reduction.is_dense, settings.factorization)
+    kkt = preconditioner = plan_kkt(qp.H, qp.A, rows, reduction.is_dense, settings.factorization, settings.knobs)
     if settings.preconditioner != Preconditioner.FULL:
         width = settings.semi_bandwidth if settings.preconditioner == Preconditioner.BAND else -1
-        preconditioner = plan_kkt(band_of(qp.H, width), qp.A, rows, reduction.is_dense, settings.factorization)
+        preconditioner = plan_kkt(band_of(qp.H, width), qp.A, rows, reduction.is_dense, settings.factorization, settings.knobs)
     return Workspace(kkt, preconditioner, new_path(qp, rows, settings.knobs), new_face(qp), floats(qp.n + qp.m))
 
 
@@ -130,7 +135,7 @@ def _presolved(original: QP, settings: Settings) -> Reduction:
 @builder
 def _new_solver(reduction: Reduction, space: Workspace, settings: Settings, problem: Problem) -> Solver:
     judge = new_judge(reduction, settings)
-    solver = Solver(settings, reduction, space, judge, Progress(), UNSET, UNSET, UNSET, UNSET)
+    solver = Solver(settings, reduction, space, judge, Progress(), floats(reduction.variables), UNSET, UNSET, UNSET, UNSET)
     n, given = reduction.original.n, judge.whole
     copy(problem.x, given.v)
     copy(problem.z, given.u)
@@ -139,6 +144,7 @@ def _new_solver(reduction: Reduction, space: Workspace, settings: Settings, prob
     solver.warm = solver.given_x and largest(given.u) > 0.0
     reduce_point(reduction, given, judge.best)
     copy_point(judge.best, space.face.point)
+    copy(judge.best.v[: reduction.variables], solver.start)
     space.kkt.factorisations = space.preconditioner.factorisations = space.kkt.solves = 0
     return solver
 

@@ -162,6 +162,8 @@ def _follow_to_optimum(solver: Solver) -> None:
     if not solver.path_started:
         solver.path_started = True
         path.rho, path.delta, path.iterations = knobs[9], knobs[10], 0
+        path.short = path.widenings = 0
+        path.gap_scale = INFINITY
         if len(it.s) > 0:
             start_from_origin(path.qp, it, kkt, path.direction.step, path.trial.step.dv, knobs)
         else:
@@ -175,6 +177,8 @@ def _follow_to_optimum(solver: Solver) -> None:
         return
     _count_iteration(solver)
     score, error = consider(judge, point), _error_of(point)
+    if judge.best_verified:
+        path.gap_scale = judge.whole.objective_scale * solver.reduction.objective_factor
     idle = _idle_iterations(solver.progress, _unreached(path, score))
     if score <= AIM:
         solver.converged = solver.finishing = True
@@ -546,9 +550,10 @@ def _found_minimum(solver: Solver, point: Point, on_face: bool) -> None:
     keep(solver.judge, point, 0.0)
     solver.converged, solver.lowest = True, point.objective
     if solver.moves == 0:
-        solver.edges_left = max(100, solver.space.kkt.solves // 2)
-    solver.edge = -1
-    if on_face and solver.moves < MOST_MOVES:
+        solver.edges_left = max(100, int(solver.space.kkt.solves * solver.settings.knobs[65]))
+        solver.reach = solver.settings.knobs[64] * _distance_from_start(solver, point.v)
+    solver.edges_unexplored, solver.face_factored = len(point.v), False
+    if on_face and solver.moves < solver.settings.knobs[66]:
         _enter(solver, Stage.SEARCH.value)
     else:
         _finish_with_best(solver)
@@ -559,37 +564,48 @@ def _search(solver: Solver) -> None:
     """Edges from bounds that bear no load are always tried: descent there means this is no minimum."""
     space, settings = solver.space, solver.settings
     qp, face, proposal = solver.reduction.reduced, space.face, space.reference
-    widely = settings.search_given_x if solver.given_x else settings.search_without_x
-    first = solver.edge < 0
-    if first:
-        solver.edge = 0
-        if widely and solver.moves == 0 and jump_between_bounds(qp, face.point, proposal):
+    if settings.local_search and not solver.jumped:
+        solver.jumped = True
+        if jump_between_bounds(qp, face.point, proposal) and _is_within_reach(solver, proposal):
             _try_proposal(solver)
             return
     budget = 10
-    while solver.edge < qp.n + qp.m and budget > 0 and solver.edges_left > 0:
-        k = solver.edge
-        solver.edge += 1
-        boxed = qp.m == 0 and qp.upper[k] - qp.lower[k] < INFINITY
-        if face.held[k] == FREE or qp.lower[k] == qp.upper[k] or not ((widely and not boxed) or _is_weak(qp, solver, k)):
+    while solver.edges_unexplored > 0 and budget > 0 and solver.edges_left > 0:
+        k = solver.edge = (solver.edge + 1) % (qp.n + qp.m)
+        solver.edges_unexplored -= 1
+        boxed, weak = qp.m == 0 and qp.upper[k] - qp.lower[k] < INFINITY, _is_weak(qp, solver, k)
+        if face.held[k] == FREE or qp.lower[k] == qp.upper[k] or not (weak or (settings.local_search and not boxed)):
             continue
-        if first:
-            first = False
-            factorise_face(face, space.kkt, False)
+        if not solver.face_factored:
+            solver.face_factored = factorise_face(face, space.kkt, False)
         budget -= 1
         solver.edges_left -= 1
         length = follow_edge(qp, face, space.kkt, k)
         if length == INFINITY:
             if _suspect_ray(solver, face.point, face.step.dv):
-                solver.edge = -1
+                solver.face_factored = False
                 return
         elif length > 0.0:
             copy(face.point.v, proposal)
             add_multiple(proposal, length, face.step.dv)
-            _try_proposal(solver)
-            return
+            if weak or _is_within_reach(solver, proposal):
+                _try_proposal(solver)
+                return
     if budget > 0:
         _finish_with_best(solver)
+
+
+@kernel
+def _distance_from_start(solver: Solver, x: Floats) -> float:
+    total = 0.0
+    for j in range(len(solver.start)):
+        total += (solver.reduction.scale[j] * (x[j] - solver.start[j])) ** 2
+    return total**0.5
+
+
+@kernel
+def _is_within_reach(solver: Solver, x: Floats) -> bool:
+    return not solver.given_x or _distance_from_start(solver, x) <= solver.reach
 
 
 @builder

@@ -57,6 +57,7 @@ class KKT:
     allocated: bool = False
     loaded: bool = False
     delta: float = 0.0
+    force_is_worse: bool = False  # than the gap, in the last refinement
     schur: bool = False
     entries: int = 0  # of the factor
     flops: float = 0.0  # of one factorisation
@@ -149,6 +150,7 @@ def _residual(kkt: KKT, step: Step, force_allowance: float, gap_allowance: float
         gap_error = larger(gap_error, abs(gap[i]) / (1.0 + kkt.compliance[i]))
     if not all_finite(force) or not all_finite(gap):
         return INFINITY
+    kkt.force_is_worse = force_error * gap_allowance > gap_error * force_allowance
     return larger(force_error / force_allowance, gap_error / gap_allowance)
 
 

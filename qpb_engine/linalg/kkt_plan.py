@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from qpb_engine.jit import builder, indices, kernel
+from qpb_engine.jit import Floats, Indices, builder, indices, kernel
 from qpb_engine.linalg.kkt import KKT, new_kkt
 from qpb_engine.linalg.kkt_dense import new_dense_kkt
 from qpb_engine.linalg.kkt_sparse import new_sparse_kkt
@@ -39,14 +39,25 @@ def prefers_dense(H: Rows, A: Rows, inequalities: int, choice: int) -> bool:
     return dense_cost <= SPARSE_ENTRY_COST * (entries(H) / 2 + entries(A) + n + m) + ANALYSIS_OVERHEAD
 
 
-@kernel
-def _schur_is_cheap(G: Rows, A: Rows, couplings: Rows) -> bool:
-    """Whether G is diagonal and no column of A so dense that its clique in AG⁻¹A' outweighs A."""
-    return False
+@builder
+def _stages(couplings: Rows, n: int, factorization: int, knobs: Floats) -> Indices:
+    """Zero for the variables to eliminate before any row, and one for the rest.
+
+    A row that goes before its variables has only δ for a pivot, and its 1/δ wipes out their small
+    stiffnesses. So variables go first wherever that is cheap: left to the ordering are only those
+    that G couples, and dense columns, each of which would put a clique in the Schur complement.
+    """
+    stage = indices(0 if factorization == Factorization.AUGMENTED else couplings.rows)
+    longest = max(knobs[50], knobs[51] * (entries(couplings) - couplings.starts[n]) / max(n, 1))
+    for k in range(len(stage)):
+        first, end = couplings.starts[k], couplings.starts[k + 1]
+        costly = first < end and (couplings.indices[first] < n or end - first > longest)
+        stage[k] = k >= n or (costly and factorization == Factorization.AUTO)
+    return stage
 
 
 @builder
-def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization: int) -> KKT:
+def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization: int, knobs: Floats) -> KKT:
     """Order and analyse. A's first `inequalities` rows are those; on the dense path its rows are full."""
     n, m = A.columns, A.rows
     kkt = new_kkt(with_full_rows(G) if is_dense and entries(G) > 0 else G, A, is_dense)
@@ -60,11 +71,9 @@ def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization:
         return kkt
     kkt.sparse = new_sparse_kkt(G, A)
     couplings = kkt.sparse.couplings
-    automatic = factorization == Factorization.AUTO
-    kkt.schur = factorization == Factorization.SCHUR or (automatic and _schur_is_cheap(G, A, couplings))
-    stage = indices(n + m if kkt.schur else 0)
-    for i in range(n, len(stage)):
-        stage[i] = 1
+    stage = _stages(couplings, n, factorization if m > 0 else Factorization.AUGMENTED.value, knobs)
+    for j in range(min(n, len(stage))):
+        kkt.schur |= stage[j] == 0
     analysis = analyse(couplings.starts, couplings.indices[: entries(couplings)], stage)
     kkt.sparse.analysis = analysis
     kkt.entries, kkt.flops, kkt.bytes = analysis.entries, analysis.flops, analysis.bytes

@@ -19,9 +19,11 @@ from qpb_engine.methods.iterate import (
     new_direction,
     new_iterate,
     newton,
+    refresh,
     room,
     write_stiffness,
 )
+from qpb_engine.methods.starting_point import spread
 from qpb_engine.qp import QP
 
 
@@ -40,6 +42,10 @@ class Path:
     switched: int = 0  # sides whose `active` the last step changed
     excess: float = 0.0
     iterations: int = 0
+    short: int = 0
+    retries: int = 0
+    gap_scale: float = INFINITY
+    widenings: int = 0
 
 
 @builder
@@ -48,7 +54,7 @@ def new_path(qp: QP, inequalities: int, knobs: Floats) -> Path:
     return Path(qp, it, new_direction(qp, it), new_direction(qp, it), flags(len(it.s)), knobs, knobs[9], knobs[10])
 
 
-@kernel
+@builder
 def follow(path: Path, kkt: KKT, aim: float, centre: bool) -> bool:
     """One factorisation and, unless it was too inaccurate to use, one step.
 
@@ -64,15 +70,31 @@ def follow(path: Path, kkt: KKT, aim: float, centre: bool) -> bool:
     else:
         _aim_at(it, direction, 0.0, 0.0)
         newton(qp, it, kkt, direction, 1.0, 1.0)
-        mu = _centring(path) * it.mu
-        _aim_at(it, direction, mu, 1.0)
+        reach = min(1.0, room(it.s, direction.ds), room(it.z, direction.dz))
+        path.short = path.short + 1 if reach < path.knobs[52] else 0
+        if path.short >= path.knobs[53] and path.widenings < path.knobs[54] and (it.residual > 1e-7 or it.point.dual_error > 1e-5):
+            _widen(path)
+            return False
+        mu = max(_centring(path) * it.mu, min(it.mu, _least_mu(path, aim)))
+        _aim_at(it, direction, mu, min(1.0, reach * path.knobs[55]))
     newton(qp, it, kkt, direction, 1.0, 1.0)
     if len(it.s) > 0:
         _correct_centrality(path, kkt, mu)
     solves = kkt.solves
     path.excess = _refine(path, kkt, aim)
-    if not path.excess < INFINITY or (path.excess > path.knobs[11] and max(path.rho, path.delta) < 1e-6):
+    if path.knobs[79] > 0:
+        debug(path.rho, path.delta, path.excess, kkt.solves - solves, kkt.force_is_worse, kkt.sparse.pivots.repaired if not kkt.is_dense else -1, largest(direction.step.dv), largest(direction.step.dy), it.residual, it.point.stationarity)
+    if not path.excess < INFINITY:
         return _stiffen(path)
+    if path.excess > 1.0:
+        if kkt.force_is_worse:
+            path.delta = min(path.delta * path.knobs[56], 1e-4)
+        else:
+            path.rho = min(path.rho * path.knobs[56], 1e-4)
+        if path.excess > path.knobs[11] and path.retries < 2:
+            path.retries += 1
+            return False
+    path.retries = 0
     if kkt.solves > solves:
         complete(it, direction, 1.0)
     _choose_steps(path)
@@ -81,6 +103,41 @@ def follow(path: Path, kkt: KKT, aim: float, centre: bool) -> bool:
     move(qp, it, direction, path.primal_step, path.dual_step)
     path.iterations += 1
     return True
+
+
+@builder
+def debug(a: float, b: float, c: float, d: int, e: bool, f: int, g: float, h: float, i: float, j: float) -> None:
+    print("      rho", a, "delta", b, "excess", c, "refs", d, e, "rep", f, "dv", g, "dy", h, "res", i, "stat", j)
+
+
+@reduction
+def _least_mu(path: Path, aim: float) -> float:
+    """μ may not run far ahead of the residuals, or of what is needed: the steps would drown in rounding."""
+    qp, it, point = path.qp, path.it, path.it.point
+    work = 0.0
+    for k in range(len(it.s)):
+        work += it.z[k] * abs(it.miss[k]) / (1.0 + 1e-8 * it.s[k])
+    for j in range(qp.n):
+        work += abs(point.imbalance[j] * point.v[j])
+    for k in range(it.first_equality, qp.n + qp.m):
+        work += abs(point.u[k] * (qp.lower[k] - point.v[k]))
+    return max(path.knobs[58] * work, path.knobs[59] * aim * min(point.objective_scale, path.gap_scale)) / len(it.s)
+
+
+@kernel
+def _widen(path: Path) -> None:
+    """Short steps mean that the start was too small. The predictor shows how much larger s and z must be."""
+    it, direction = path.it, path.direction
+    primal = dual = 0.0
+    for k in range(len(it.s)):
+        primal = larger(primal, -(it.s[k] + direction.ds[k]))
+        dual = larger(dual, -(it.z[k] + direction.dz[k]))
+    if path.knobs[60] > 0:
+        primal = max(primal, largest(direction.step.dv))
+    spread(it, path.knobs[61] * primal, path.knobs[62] * dual, path.knobs)
+    refresh(path.qp, it)
+    path.short = 0
+    path.widenings += 1
 
 
 @kernel
@@ -165,7 +222,7 @@ def _stiffen(path: Path) -> bool:
 def _adapt_regularisation(path: Path, aim: float, refinements: int) -> None:
     """A whole step leaves the residuals ρ·dx and δ·dy: ease whichever holds the iteration back."""
     qp, it, step = path.qp, path.it, path.direction.step
-    if path.excess > 1.0:
+    if path.excess > 1.0 and path.knobs[57] > 0:
         return
     if path.rho * largest(step.dv[: qp.n]) > path.knobs[18] * max(it.point.stationarity, 0.1 * aim * it.point.gradient_scale):
         path.rho = max(path.knobs[19] * path.rho, path.knobs[20])

@@ -62,7 +62,17 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step, reference: Floa
         dual_shift = larger(dual_shift, abs(point.u[it.position[k]]))
     primal_shift = max(knobs[3] * primal_shift, knobs[4] * qp.unit_length)
     dual_shift = max(knobs[5] * dual_shift, knobs[6] * qp.unit_gradient)
-    remote = REMOTE * (largest(point.v) + primal_shift)
+    remote = knobs[63] * (largest(point.v) + primal_shift)
+    total = 0.0
+    for k in range(len(it.s)):
+        total += larger(it.s[k], 0.0) if it.s[k] < remote else 0.0
+    spread(it, max(primal_shift, knobs[49] * total / max(len(it.s), 1)), dual_shift, knobs)
+    refresh(qp, it)
+
+
+@kernel
+def spread(it: Iterate, primal_shift: float, dual_shift: float, knobs: Floats) -> None:
+    remote = REMOTE * (largest(it.point.v) + primal_shift)
     products = 0.0
     near = 0
     for k in range(len(it.s)):
@@ -71,10 +81,9 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step, reference: Floa
         if it.s[k] < remote:
             products += it.s[k] * it.z[k]
             near += 1
-    mu = products / near if near > 0 else primal_shift * dual_shift
+    mu = products / near if near > 0 else max(primal_shift * dual_shift, it.mu)
     for k in range(len(it.s)):
         it.z[k] = clip(it.z[k], knobs[7] * mu / it.s[k], knobs[8] * mu / it.s[k])
-    refresh(qp, it)
 
 
 @kernel
