@@ -13,8 +13,7 @@ from qpb_engine.linalg.separator import BETWEEN, allocate_split, separate
 
 SMALLEST_DISSECTED = 200  # on fewer nodes, minimum degree does as well
 MOST_DEPTH = 60  # ends the peeling of graphs that have no fair split
-# Multilevel attempts stop at parts this much smaller than the whole, which hold few of the flops.
-MULTILEVEL_SHARE = 1 / 16
+LEAST_ATTEMPT = 1 / 8  # a part's share of the attempts is rounded up from this; smaller parts hold few flops
 # A Schur complement with this many times the edges of K is not worth forming to dissect it.
 MOST_GROWTH = 20
 
@@ -38,7 +37,7 @@ class Parts:
 
 @builder
 def dissect(graph: Graph, stage: Indices, dense: int, attempts: int) -> Indices:
-    """Finer stages that respect `stage`. Each large part gets this many multilevel `attempts`."""
+    """Finer stages that respect `stage`. Parts get multilevel `attempts` in proportion to their size."""
     last = 0
     for node in range(graph.size):
         last = max(last, int(stage[node]))
@@ -117,7 +116,8 @@ def separator_depths(graph: Graph, role: Indices, attempts: int) -> Indices:
             parts.depths[parts.waiting],
         )
         extract_part(parts, start, stop, split.levels)
-        separate(split, attempts if stop - start >= MULTILEVEL_SHARE * count else 0)
+        share = (stop - start) / count
+        separate(split, int(attempts * share + 1.0 - LEAST_ATTEMPT))
         divide_part(parts, start, split.kept[: stop - start], depth, split.visits)
     return parts.depth
 
