@@ -58,9 +58,9 @@ def _limits_in(conflict: Conflict, problem: Problem, row_name: Callable[[int], s
     row_size = np.zeros(problem.A.rows)
     np.maximum.at(row_size, row, np.abs(values))
     row_size[row_size == 0] = 1
-    weights = np.concatenate(
-        [conflict.lower, conflict.upper, conflict.row_lower * row_size, conflict.row_upper * row_size]
-    )
+    lower = np.concatenate([conflict.lower, conflict.row_lower * row_size])
+    upper = np.concatenate([conflict.upper, conflict.row_upper * row_size])
+    weights = np.column_stack([lower, upper]).ravel()
     count = int(np.count_nonzero(weights))
     chosen = np.sort(np.argsort(-weights, kind="stable")[: min(count, _MOST_LIMITS)])
     limits = [_limit_text(int(at), problem, row_name) for at in chosen]
@@ -71,13 +71,12 @@ def _limits_in(conflict: Conflict, problem: Problem, row_name: Callable[[int], s
 
 
 def _limit_text(position: int, problem: Problem, row_name: Callable[[int], str]) -> str:
-    """`position` counts through lower bounds, upper bounds, rows' lower limits and rows' upper limits."""
-    variables = len(problem.x_l)
-    if position < 2 * variables:
-        is_upper, at = divmod(position, variables)
+    """`position` counts the lower and the upper side of each variable, then of each row."""
+    at, is_upper = divmod(position, 2)
+    if at < len(problem.x_l):
         side, value = ("upper", problem.x_u[at]) if is_upper else ("lower", problem.x_l[at])
         return f"the {side} bound {number_text(value)} on variable {at + 1}"
-    is_upper, at = divmod(position - 2 * variables, len(problem.c_l))
+    at -= len(problem.x_l)
     side, value = ("upper", problem.c_u[at]) if is_upper else ("lower", problem.c_l[at])
     if problem.c_l[at] == problem.c_u[at]:
         return f"the value {number_text(value)} required of {row_name(at)}"

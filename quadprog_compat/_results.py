@@ -26,6 +26,7 @@ EXIT_FLAGS = {
 }
 
 _ZERO = np.zeros(())
+_NOTHING = np.empty(0)
 
 
 class Output(Record):
@@ -68,19 +69,23 @@ class Multipliers(Record):
 
     _fields = ("lower", "upper", "constraint", "eqlin", "ineqlin")
 
-    def __init__(self, y: Floats, z: Floats, is_equality: Flags) -> None:
+    def __init__(self, y: Floats, z: Floats, c_l: Floats, c_u: Floats) -> None:
         self.lower, self.upper = split_sides(z)
         self.constraint = _ZERO - y
         self._y = y
-        self._is_equality = is_equality
+        self._limits = c_l.tobytes(), c_u.tobytes()  # the cheapest copy; the caller's arrays may change
+
+    def _is_equality(self) -> Flags:
+        c_l, c_u = self._limits
+        return np.equal(np.frombuffer(c_l), np.frombuffer(c_u))
 
     @cached_property
     def eqlin(self) -> Floats:
-        return _ZERO - self._y[self._is_equality]
+        return _ZERO - self._y[self._is_equality()]
 
     @cached_property
     def ineqlin(self) -> Floats:
-        return _ZERO - self._y[~self._is_equality]
+        return _ZERO - self._y[~self._is_equality()]
 
 
 class Solution(NamedTuple):
@@ -101,12 +106,12 @@ class Fit(NamedTuple):
 
 
 def no_multipliers() -> Multipliers:
-    return Multipliers(np.empty(0), np.empty(0), np.empty(0, np.bool_))
+    return Multipliers(_NOTHING, _NOTHING, _NOTHING, _NOTHING)
 
 
 def to_solution(result: Result, problem: Problem, row_name: Callable[[int], str]) -> Solution:
     flag = EXIT_FLAGS[result.status]
-    lamda = no_multipliers() if flag else Multipliers(result.y, result.z, problem.c_l == problem.c_u)
+    lamda = no_multipliers() if flag else Multipliers(result.y, result.z, problem.c_l, problem.c_u)
     return tuple.__new__(
         Solution, (result.x, result.objective, flag, Output(result, problem, row_name), lamda)
     )

@@ -76,7 +76,7 @@ def to_solution(
         message=describe_infeasibility(result, problem, row_name) if infeasible else describe(result),
     )
     if result.certificate is None:
-        found = toolbox.Multipliers(result.y, result.z, problem.c_l == problem.c_u)
+        found = toolbox.Multipliers(result.y, result.z, problem.c_l, problem.c_u)
     else:
         found = toolbox.no_multipliers()
     lamda = Multipliers(**{name: found[name] for name in Multipliers._fields})
