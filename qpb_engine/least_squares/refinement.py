@@ -25,7 +25,7 @@ from qpb_engine.result import Result, Status
 _MOST_FACES = 40  # each costs a factorisation, and the engine's guess is seldom more than a few away
 _ALWAYS_DENSE = 200  # order of the augmented system
 _DENSE_SHARE = 0.1
-_MOST_SPARSE_ENTRIES = 2e7  # SuperLU cannot be interrupted, and takes about ten seconds for so many
+_MOST_SPARSE_ENTRIES = 2e7  # in its factor: SuperLU can be neither interrupted nor refused memory
 _ROUNDING = 100 * np.finfo(float).eps
 
 

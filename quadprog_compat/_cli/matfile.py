@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import faulthandler
 import io
 import os
 import secrets
 import struct
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,18 +42,33 @@ def read_variables(path: Path, wanted: Collection[str]) -> dict[str, Any]:
         raise CommandError(f"cannot read {path}: {error.strerror}") from None
     if fault := _format_fault(data):
         raise CommandError(f"{path} {fault}; {HOW_TO_SAVE}")
+    # Version 4 cannot be checked for length beforehand, but reading all of it shows a cut.
+    names = None if _is_version_4(data) else list(wanted)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about objects and repeats among the other variables
-            # Version 4 cannot be checked for length beforehand, but reading all of it shows a cut.
-            names = None if _is_version_4(data) else list(wanted)
-            found = scipy.io.loadmat(io.BytesIO(data), variable_names=names)
+            found = _after_rehearsal(lambda: scipy.io.loadmat(io.BytesIO(data), variable_names=names))
     except Exception as error:  # SciPy raises a dozen kinds on damaged data
         reason = " ".join(str(error).split())[:80] or type(error).__name__
         raise CommandError(
             f"{path} is truncated, damaged or not a MAT-file ({reason}); {HOW_TO_SAVE}"
         ) from None
     return {name: _plain(value) for name, value in found.items() if name in wanted}
+
+
+def _after_rehearsal(read: Callable[[], Any]) -> Any:
+    """One wrong byte in a tag can crash SciPy's reader, so a child process reads the file first."""
+    if hasattr(os, "fork"):
+        child = os.fork()
+        if not child:
+            try:
+                faulthandler.disable()
+                read()
+            finally:
+                os._exit(0)
+        if os.waitpid(child, 0)[1]:
+            raise ValueError("the reader crashed on it")
+    return read()
 
 
 def _is_version_4(data: bytes) -> bool:

@@ -25,8 +25,7 @@ def exec_line() -> str:
 
 def run_script(script: Path) -> int:
     """Returns the script's exit status."""
-    if not script.is_file():
-        raise CommandError(f"{script}: there is no such file")
+    _check_script(script)
     if os.name != "posix":
         raise CommandError("the bridge to Scilab needs named pipes; on Windows, run it under WSL")
     program = shutil.which("scilab-cli")
@@ -46,6 +45,15 @@ def run_script(script: Path) -> int:
     # Scilab leaves its temporary folder behind when it is killed.
     with tempfile.TemporaryDirectory(prefix="quadprog_compat-", ignore_cleanup_errors=True) as scratch:
         return _run_to_the_end(command, environment | {"TMPDIR": scratch})
+
+
+def _check_script(script: Path) -> None:
+    try:
+        content = script.read_bytes()
+    except OSError as error:
+        raise CommandError(f"cannot read {script}: {error.strerror}") from None
+    if b"\0" in content:  # Scilab's parser never returns from these
+        raise CommandError(f"{script} is UTF-16 or not text, which Scilab cannot read; save it as UTF-8")
 
 
 def _run_to_the_end(command: list[str], environment: dict[str, str]) -> int:

@@ -32,9 +32,11 @@ class Progress:
 
     def __init__(self) -> None:
         self._table = IterationTable(sys.stderr)
-        self._due = time.monotonic() + _PROGRESS_SECONDS
+        self._due: float | None = None
 
     def __call__(self, step: Iteration) -> None:
+        if self._due is None:  # from here, so that loading the engine does not count
+            self._due = time.monotonic() + _PROGRESS_SECONDS
         if time.monotonic() >= self._due:
             self._table(step)
             self._due = time.monotonic() + _PROGRESS_SECONDS

@@ -1,5 +1,8 @@
 import gzip
 import json
+import os
+import re
+import struct
 import subprocess
 import sys
 
@@ -23,7 +26,9 @@ def solve(file, capsys):
     def solve(variables, *arguments, **how):
         if variables is not None:
             scipy.io.savemat(file, variables, **how)
-        return command_line.main(["solve", str(file), *map(str, arguments)]), *capsys.readouterr()
+        status = command_line.main(["solve", str(file), *map(str, arguments)])
+        printed, complaint = capsys.readouterr()
+        return status, printed, re.sub("qpb_engine: compiling.*\n", "", complaint)
 
     return solve
 
@@ -153,6 +158,14 @@ def test_other_formats(solve, file, content, words):
     file.write_bytes(content)
     complaint = refusal(solve(None))
     assert words in complaint and "-v7" in complaint
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="the reader is only guarded where there is fork")
+def test_a_damaged_tag_is_an_error_and_no_crash(solve, file):
+    scipy.io.savemat(file, {"H": 1.0, "f": 1.0})
+    doubles = struct.pack("=II", 9, 8)
+    file.write_bytes(file.read_bytes().replace(doubles, struct.pack("=II", 0, 8)))
+    assert "damaged" in refusal(solve(None))
 
 
 def test_a_missing_file(solve):

@@ -316,4 +316,10 @@ def test_without_scilab_the_command_says_how_to_get_it(tmp_path, monkeypatch, ca
 
 def test_a_missing_script(tmp_path, capsys):
     assert main(["scilab", str(tmp_path / "absent.sce")]) == 2
-    assert "absent.sce: there is no such file" in capsys.readouterr().err
+    assert "absent.sce: No such file" in capsys.readouterr().err
+
+
+def test_a_script_in_utf16(tmp_path, capsys):
+    (tmp_path / "script.sce").write_text("disp(1)", encoding="utf-16")
+    assert main(["scilab", str(tmp_path / "script.sce")]) == 2
+    assert "save it as UTF-8" in capsys.readouterr().err
