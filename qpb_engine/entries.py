@@ -75,7 +75,7 @@ def report(solver: Solver) -> tuple[
     return (
         point.v[:n], point.v[n:], point.u[n:], point.u[:n], active[:n], active[n:],
         (point.objective, point.violation, point.stationarity, point.gap, point.primal_error, point.dual_error, point.gap_error),
-        (space.convex, not kkt.is_dense, kkt.schur, solver.iterations, solver.trust_region_iterations, lanczos_steps + 0, factorisations, kkt.entries),
+        (space.convex, not kkt.is_dense, kkt.schur, solver.iterations, solver.trust_region_iterations, lanczos_steps + 1000000 * kkt.solves, factorisations, kkt.entries),
         solver.status,
     )
 

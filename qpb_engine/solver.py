@@ -51,6 +51,10 @@ class Progress:
     """Notices when an error has stopped falling."""
 
     least: float = INFINITY
+    least_residual: float = INFINITY
+    least_stationarity: float = INFINITY
+    infeasible_for: int = 0
+    least_violation: float = INFINITY
     idle: int = 0
 
 
@@ -93,6 +97,8 @@ class Solver:
     edges_unexplored: int = 0
     face_factored: bool = False
     jumped: bool = False
+    first_size: float = 1.0
+    elastic_size: float = 1.0
     reach: float = 0.0
     setbacks: int = 0  # factorisations in a row that led to no step
 

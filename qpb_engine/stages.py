@@ -10,7 +10,7 @@ feasibility problem then settles it, and if it finds nothing wrong the interrupt
 from __future__ import annotations
 
 from qpb_engine.jit import Floats, builder, floats, kernel
-from qpb_engine.linalg.kkt import factorise, use_hessian
+from qpb_engine.linalg.kkt import KKT, factorise, solve, use_hessian
 from qpb_engine.linalg.matrix import empty_rows
 from qpb_engine.linalg.vectors import INFINITY, add_multiple, clip, copy, dot, fill, largest
 from qpb_engine.methods import trust_region
@@ -118,7 +118,9 @@ def _idle_iterations(progress: Progress, error: float) -> int:
 @kernel
 def _enter(solver: Solver, stage: int) -> None:
     solver.stage, solver.setbacks, solver.finishing = stage, 0, False
-    solver.progress.least, solver.progress.idle = INFINITY, 0
+    progress = solver.progress
+    progress.least = progress.least_residual = progress.least_stationarity = progress.least_violation = INFINITY
+    progress.idle = progress.infeasible_for = 0
 
 
 @kernel
@@ -162,7 +164,6 @@ def _follow_to_optimum(solver: Solver) -> None:
     if not solver.path_started:
         solver.path_started = True
         path.rho, path.delta, path.iterations = knobs[9], knobs[10], 0
-        path.short = path.widenings = 0
         path.gap_scale = INFINITY
         if len(it.s) > 0:
             start_from_origin(path.qp, it, kkt, path.direction.step, path.trial.step.dv, knobs)
@@ -170,6 +171,7 @@ def _follow_to_optimum(solver: Solver) -> None:
             fill(point.v, 0.0)
             fill(point.u, 0.0)
             refresh(path.qp, it)
+        solver.first_size = path.qp.unit_length + largest(point.v)
         return
     if not follow(path, kkt, aim_of(solver.settings), False):
         if _gives_out(solver):
@@ -179,28 +181,40 @@ def _follow_to_optimum(solver: Solver) -> None:
     score, error = consider(judge, point), _error_of(point)
     if judge.best_verified:
         path.gap_scale = judge.whole.objective_scale * solver.reduction.objective_factor
-    idle = _idle_iterations(solver.progress, _unreached(path, score))
+    idle, progress = _idle_path(solver.progress, it, aim_of(solver.settings)), solver.progress
+    progress.infeasible_for += 1
+    if it.residual < 0.5 * progress.least_violation or point.primal_error < 1e-10:
+        progress.least_violation, progress.infeasible_for = it.residual, 0
     if score <= AIM:
         solver.converged = solver.finishing = True
         if len(it.s) == 0 and error < 1e-12:
             _finish_with_best(solver)
         else:
             _polish_iterate(solver, path)
-    elif _heads_away(path.qp, it, path.direction.step.dv) and _suspect_ray(solver, point, path.direction.step.dv):
+    elif _heads_away(path.qp, it, path.direction.step.dv) and _suspect_ray(solver, point, path.direction.step.dv, kkt):
         return
-    elif not solver.feasibility_settled and (_looks_infeasible(path) or (idle >= 15 and point.primal_error > 1e-9)):
+    elif largest(point.v) > 1e6 * solver.first_size and _suspect_ray(solver, point, point.v, kkt):
+        return
+    elif not solver.feasibility_settled and (_looks_infeasible(path) or progress.infeasible_for >= 20):
         _doubt_feasibility(solver)
-    elif idle >= (4 if judge.best_score <= 1.0 else 40) or not error < INFINITY or _is_tiny_step(solver, path):
+    elif idle >= (4 if judge.best_score <= 1.0 else 30) or not error < INFINITY or _is_tiny_step(solver, path):
         _path_has_stalled(solver)
-    elif solver.settings.polish and _face_is_clear(solver, error, path.switched, len(it.s)):
+    elif solver.settings.polish and solver.iterations < solver.settings.max_iterations and _face_is_clear(solver, error, path.switched, len(it.s)):
         _polish_iterate(solver, path)
 
 
 @kernel
-def _unreached(path: Path, score: float) -> float:
-    """A measure of progress that does not rise merely because the objective has shrunk."""
-    it = path.it
-    return score if score < 1e4 else 1e12 * (it.mu + it.residual + it.point.stationarity) + 1e4
+def _idle_path(progress: Progress, it: Iterate, aim: float) -> int:
+    """Iterations since μ or a residual that still matters last fell."""
+    point = it.point
+    progress.idle += 1
+    if it.mu < 0.9 * progress.least and point.gap_error > 1e-2 * aim:
+        progress.least, progress.idle = it.mu, 0
+    if it.residual < 0.9 * progress.least_residual and point.primal_error > 1e-3 * aim:
+        progress.least_residual, progress.idle = it.residual, 0
+    if point.stationarity < 0.9 * progress.least_stationarity and point.dual_error > 1e-2 * aim:
+        progress.least_stationarity, progress.idle = point.stationarity, 0
+    return progress.idle
 
 
 @kernel
@@ -267,11 +281,22 @@ def _need_proof(solver: Solver) -> None:
 
 
 @builder
-def _suspect_ray(solver: Solver, point: Point, direction: Floats) -> bool:
+def _suspect_ray(solver: Solver, point: Point, direction: Floats, kkt: KKT) -> bool:
     """Act on a ray in `direction` if there is one, and say whether that changed the stage."""
     _need_proof(solver)
     judge, proof = solver.judge, solver.proof
-    if not find_ray(judge, proof, point, direction):
+    found, step, n = find_ray(judge, proof, point, direction), kkt.correction, kkt.A.columns
+    for _ in range(3):
+        if found:
+            break
+        # Inverse iteration: the factored matrix is nearly singular along a flat ray.
+        fill(step.force, 0.0)
+        fill(step.gap, 0.0)
+        add_multiple(step.force, 1.0 / largest(direction[:n]), direction[:n])
+        solve(kkt, step)
+        direction = step.dv
+        found = find_ray(judge, proof, point, direction)
+    if not found:
         return False
     solver.has_ray = True
     if not solver.feasibility_settled:
@@ -307,6 +332,7 @@ def _follow_to_least_violation(solver: Solver) -> None:
     if not solver.elastic_started:
         solver.elastic_started = True
         start_from_origin(qp, it, kkt, path.direction.step, path.trial.step.dv, path.knobs)
+        solver.elastic_size = qp.unit_length + largest(it.point.v)
         return
     y = it.point.u[qp.n :]
     qp.unit_gradient = largest(y) + 1e-100
@@ -316,12 +342,12 @@ def _follow_to_least_violation(solver: Solver) -> None:
         return
     _count_iteration(solver)
     gap = it.mu * len(it.s)
-    stalled |= _idle_iterations(solver.progress, gap + it.residual + it.point.stationarity) >= 8 or not gap < INFINITY
-    stalled |= path.iterations > 200
+    stalled |= _idle_path(solver.progress, it, 0.0) >= (4 if proof.margin > 0.0 else 15) or not gap < INFINITY
+    stalled |= gap + it.residual + it.point.stationarity < 1e-30 * qp.unit_length or path.iterations > 300
     crossed = solver.reduction.presolve.crossed >= 0
     if judge.best_score == INFINITY and gap < INFINITY:
         keep(judge, it.point, INFINITY)
-    if is_feasible(judge, it.point):
+    if largest(y) + it.residual <= 1e-9 * solver.elastic_size and is_feasible(judge, it.point):
         _feasibility_is_settled(solver)
         return
     if gap < dot(y, y):
@@ -377,7 +403,7 @@ def _follow_to_interior(solver: Solver) -> None:
         keep(solver.judge, it.point, INFINITY)
     residual = it.residual / (path.qp.unit_length + 1e-3 * largest(it.point.v))
     # Without an interior the residual falls only linearly, and phase 2 takes over what is left.
-    inside = residual <= 1e-9 or (residual <= 1e-5 and it.residual > 0.05 * before)
+    inside = residual <= 1e-9 or (residual <= solver.settings.knobs[68] and it.residual > 0.05 * before)
     idle = _idle_iterations(solver.progress, it.residual)
     if inside and centre and residual <= 1e-9:
         # An unbounded set has no centre: there every step doubles some slack.
@@ -400,6 +426,7 @@ def _hand_over(solver: Solver) -> None:
     solver.region = new_trust_region(solver.reduction.reduced, it, settings, space.kkt, space.preconditioner)
     solver.region_built, solver.region.lanczos.steps = True, steps
     factor = solver.reduction.objective_factor
+    solver.region.convex = space.convex
     solver.region.radius = settings.initial_radius
     share = settings.knobs[40] if solver.given_x or solver.moves > 0 else settings.knobs[41]
     trust_region.begin(solver.region, settings.initial_barrier * factor if solver.moves == 0 else 0.0, share)
@@ -425,9 +452,9 @@ def _trust_region_iteration(solver: Solver) -> None:
         return
     if judge.best_score == INFINITY:
         keep(judge, point, INFINITY)
-    if _heads_away(qp, it, dv) and _suspect_ray(solver, point, dv):
+    if _heads_away(qp, it, dv) and _suspect_ray(solver, point, dv, region.preconditioner):
         return
-    if largest(point.v) > 1e6 and outcome == Outcome.STEPPED and _suspect_ray(solver, point, point.v):
+    if largest(point.v) > 1e6 and outcome == Outcome.STEPPED and _suspect_ray(solver, point, point.v, region.preconditioner):
         return
     if outcome == Outcome.STEPPED:
         moved = region.step_length * largest(dv) > solver.settings.step_tolerance * (qp.unit_length + largest(point.v))
@@ -438,7 +465,7 @@ def _trust_region_iteration(solver: Solver) -> None:
         if score <= 1e4 and not solver.converged:
             score = consider(judge, point)
         solver.finishing = score <= AIM or _idle_iterations(solver.progress, region.mu + 1e-30 * score) >= 6
-    if solver.finishing and point.primal_error > 1e-9 and not solver.feasibility_settled:
+    if (solver.finishing or it.residual > 1e3 * trust_region.allowance(region, 1e-6)) and point.primal_error > 1e-9 and not solver.feasibility_settled:
         _doubt_feasibility(solver)
     elif solver.finishing or (
         outcome == Outcome.SUBPROBLEM_SOLVED
@@ -582,7 +609,7 @@ def _search(solver: Solver) -> None:
         solver.edges_left -= 1
         length = follow_edge(qp, face, space.kkt, k)
         if length == INFINITY:
-            if _suspect_ray(solver, face.point, face.step.dv):
+            if _suspect_ray(solver, face.point, face.step.dv, space.kkt):
                 solver.face_factored = False
                 return
         elif length > 0.0:

@@ -41,6 +41,7 @@ class Proof:
     ray: Floats
     reduced: Floats
     terms: Floats
+    origin: Floats  # far out, the slope of a ray is lost in the rounding of Hx
     margin: float = 0.0
     slope: float = 0.0
     curvature: float = 0.0
@@ -55,7 +56,7 @@ def new_judge(reduction: Reduction, settings: Settings) -> Judge:
 @builder
 def new_proof(reduction: Reduction) -> Proof:
     n, m = reduction.original.n, reduction.original.m
-    return Proof(new_point(n, m), floats(n), floats(len(reduction.origin)), floats(n))
+    return Proof(new_point(n, m), floats(n), floats(len(reduction.origin)), floats(n), floats(n))
 
 
 @kernel
@@ -161,7 +162,7 @@ def find_ray(judge: Judge, proof: Proof, point: Point, direction: Floats) -> boo
     while threshold > FINEST_THRESHOLD:
         drop_small(direction[: qp.n], threshold, d)
         threshold *= THRESHOLD_STEP
-        if is_recession(qp, d) and descent_along(qp, point.v, d)[0]:
+        if is_recession(qp, d) and (descent_along(qp, proof.origin, d)[0] or descent_along(qp, point.v, d)[0]):
             fill(proof.ray, 0.0)
             for j in range(qp.n):
                 proof.ray[reduction.origin[j]] = reduction.scale[j] * d[j]

@@ -44,7 +44,7 @@ def _product_coefficient(product: float, mu: float, order: int, puiseux: bool) -
 
 
 @kernel
-def expand(series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: float, puiseux: bool) -> None:
+def expand(series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: float, removed: float, puiseux: bool) -> None:
     """`kkt` is factored at the iterate, with the whole Hessian. `term` is scratch."""
     sides = len(it.s)
     for order in range(1, ORDER + 1):
@@ -55,7 +55,7 @@ def expand(series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: f
             for k in range(sides):
                 term.target[k] -= ds[k] * dz[k]
         share = 1.0 if order == 1 else 0.0
-        newton(qp, it, kkt, term, share, share)
+        newton(qp, it, kkt, term, share * removed, share)
         copy(term.step.dv, series.dv[(order - 1) * len(term.step.dv) :])
         copy(term.step.dy, series.dy[(order - 1) * qp.m :])
         copy(term.ds, series.ds[(order - 1) * sides :])

@@ -42,10 +42,8 @@ class Path:
     switched: int = 0  # sides whose `active` the last step changed
     excess: float = 0.0
     iterations: int = 0
-    short: int = 0
     retries: int = 0
     gap_scale: float = INFINITY
-    widenings: int = 0
 
 
 @builder
@@ -71,10 +69,6 @@ def follow(path: Path, kkt: KKT, aim: float, centre: bool) -> bool:
         _aim_at(it, direction, 0.0, 0.0)
         newton(qp, it, kkt, direction, 1.0, 1.0)
         reach = min(1.0, room(it.s, direction.ds), room(it.z, direction.dz))
-        path.short = path.short + 1 if reach < path.knobs[52] else 0
-        if path.short >= path.knobs[53] and path.widenings < path.knobs[54] and (it.residual > 1e-7 or it.point.dual_error > 1e-5):
-            _widen(path)
-            return False
         mu = max(_centring(path) * it.mu, min(it.mu, _least_mu(path, aim)))
         _aim_at(it, direction, mu, min(1.0, reach * path.knobs[55]))
     newton(qp, it, kkt, direction, 1.0, 1.0)
@@ -122,22 +116,6 @@ def _least_mu(path: Path, aim: float) -> float:
     for k in range(it.first_equality, qp.n + qp.m):
         work += abs(point.u[k] * (qp.lower[k] - point.v[k]))
     return max(path.knobs[58] * work, path.knobs[59] * aim * min(point.objective_scale, path.gap_scale)) / len(it.s)
-
-
-@kernel
-def _widen(path: Path) -> None:
-    """Short steps mean that the start was too small. The predictor shows how much larger s and z must be."""
-    it, direction = path.it, path.direction
-    primal = dual = 0.0
-    for k in range(len(it.s)):
-        primal = larger(primal, -(it.s[k] + direction.ds[k]))
-        dual = larger(dual, -(it.z[k] + direction.dz[k]))
-    if path.knobs[60] > 0:
-        primal = max(primal, largest(direction.step.dv))
-    spread(it, path.knobs[61] * primal, path.knobs[62] * dual, path.knobs)
-    refresh(path.qp, it)
-    path.short = 0
-    path.widenings += 1
 
 
 @kernel

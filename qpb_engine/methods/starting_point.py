@@ -65,7 +65,7 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step, reference: Floa
     remote = knobs[63] * (largest(point.v) + primal_shift)
     total = 0.0
     for k in range(len(it.s)):
-        total += larger(it.s[k], 0.0) if it.s[k] < remote else 0.0
+        total += clip(it.s[k], 0.0, knobs[71] / knobs[63] * remote) if it.s[k] < remote else 0.0
     spread(it, max(primal_shift, knobs[49] * total / max(len(it.s), 1)), dual_shift, knobs)
     refresh(qp, it)
 
@@ -116,7 +116,7 @@ def start_near(qp: QP, it: Iterate, kkt: KKT, step: Step, reference: Floats, mar
         shift = larger(shift, -distance(qp, it, k, point.v))
     for k in range(len(it.s)):
         least = larger(0.5 * distance(qp, it, k, reference), 0.0) if shift > 0.0 or distance(qp, it, k, point.v) <= 0.0 else 0.0
-        it.s[k] = larger(larger(distance(qp, it, k, point.v), least) + shift, 1e-150)
+        it.s[k] = larger(larger(distance(qp, it, k, point.v), least) + shift, 1e-8 * qp.unit_length)
         it.z[k] = 1.0 / it.s[k]
     fill(point.u, 0.0)
     refresh(qp, it)

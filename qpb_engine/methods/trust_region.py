@@ -58,6 +58,8 @@ class TrustRegion:
     previous_ratio: Floats  # z/s when the last subproblem was solved
     mu: float = 0.0
     first_mu: float = 0.0
+    first_residual: float = 0.0
+    convex: bool = False
     reduction: float = 0.0
     radius: float = 0.0
     shift: float = 0.0
@@ -87,6 +89,13 @@ def begin(region: TrustRegion, mu: float, share: float) -> None:
     qp, it, nearest = region.qp, region.it, region.work
     fill(it.point.u, 0.0)
     refresh(qp, it)
+    unit, least = qp.unit_length + 1e-3 * largest(it.point.v), INFINITY
+    for k in range(len(it.s)):
+        least = smaller(least, it.s[k])
+    if it.residual > 1e-9 * unit or least < 1e-7 * qp.unit_length:
+        for k in range(len(it.s)):
+            it.s[k] = larger(it.s[k], region.settings.knobs[67] * unit)
+        refresh(qp, it)
     if mu == 0.0:
         fill(nearest, INFINITY)
         for k in range(len(it.s)):
@@ -100,6 +109,7 @@ def begin(region: TrustRegion, mu: float, share: float) -> None:
                 count += 1
         mu = max(share * total / max(count, 1), 1e-6 * share * qp.unit_objective)
     region.mu = region.first_mu = mu
+    region.first_residual = it.residual
     region.reduction = region.settings.barrier_reduction if region.settings.barrier_reduction > 0 else region.settings.knobs[26]
     for k in range(len(it.s)):
         it.z[k] = mu / it.s[k]
@@ -131,7 +141,7 @@ def iterate(region: TrustRegion, aim: float) -> int:
     region.probe = False
     if solved and not region.lanczos.same_hessian:
         write_stiffness(it, region.kkt.stiffness)
-        solved = factorise(region.kkt, region.rho, region.delta, False)
+        solved = factorise(region.kkt, region.rho, region.delta, region.convex)
         region.probe = not solved
     _relax_shift(region)
     if solved:
@@ -155,7 +165,7 @@ def _factorise_preconditioner(region: TrustRegion) -> bool:
         fill(kkt.stiffness[: it.first_equality], 1.0)
     for k in range(len(region.curvature)):
         region.lanczos.excess[k] = region.curvature[k] - kkt.stiffness[k] - (region.shift if k < n else 0.0)
-    return factorise(kkt, region.rho + region.shift, region.delta, False)
+    return factorise(kkt, region.rho + region.shift, region.delta, region.convex and region.lanczos.same_hessian)
 
 
 @kernel
@@ -173,16 +183,23 @@ def _relax_shift(region: TrustRegion) -> None:
 
 
 @kernel
+def allowance(region: TrustRegion, aim: float) -> float:
+    unit = region.qp.unit_length + 1e-3 * largest(region.it.point.v)
+    return max(1e-3 * aim * unit, max(region.first_residual, 1e-7 * unit) * region.mu / region.first_mu)
+
+
+@kernel
 def _restore_feasibility(region: TrustRegion, aim: float) -> None:
     """Remove what phase 1 and the regularisation left of the residuals.
 
     They are let fall with μ and no faster, since without an interior they are all that keeps s positive.
     """
     qp, it, direction = region.qp, region.it, region.bent
-    if it.residual <= qp.unit_length * max(1e-3 * aim, 1e-6 * region.mu / region.first_mu):
+    allowed = allowance(region, aim)
+    if it.residual <= 2.0 * allowed:
         return
     fill(direction.target, 0.0)
-    newton(qp, it, region.preconditioner, direction, 1.0, 0.0)
+    newton(qp, it, region.preconditioner, direction, 1.0 - region.first_residual * region.mu / region.first_mu / it.residual, 0.0)
     length = min(1.0, 0.9 * room(it.s, direction.ds))
     add_multiple(it.point.v, length, direction.step.dv[: qp.n])
     add_multiple(it.s, length, direction.ds)
@@ -197,8 +214,14 @@ def _project_gradient(region: TrustRegion, aim: float) -> float:
         region.newton.target[k] = region.direction.target[k] = region.mu - it.s[k] * it.z[k]
     newton(qp, it, kkt, region.newton, 0.0, 1.0)
     if qp.m > 0:
-        allowance = max(1e-2 * aim, 1e-6 * region.mu / region.first_mu)
-        refine(kkt, step, max(1e-4 * largest(step.force[: qp.n]), 1e-2 * aim * it.point.gradient_scale), allowance * qp.unit_length)
+        allowed = allowance(region, aim)
+        excess = refine(kkt, step, max(1e-4 * largest(step.force[: qp.n]), 1e-2 * aim * it.point.gradient_scale), allowed)
+        if excess > 1.0 and kkt.force_is_worse:
+            region.delta = min(10.0 * region.delta, 1e-6)
+        elif excess <= 1.0 and region.delta * largest(step.dy) > allowed:
+            region.delta = max(0.1 * region.delta, region.settings.knobs[69])
+    if region.shift == 0.0 and region.rho * largest(step.dv[: qp.n]) > 0.1 * largest(step.force[: qp.n]):
+        region.rho = max(0.1 * region.rho, 1e-15 if region.convex else 1e-11)
     for k in range(qp.n + qp.m):
         region.gradient[k] = -step.force[k]
     add_transposed_product(qp.A, -1.0, step.dy, region.gradient)
@@ -326,7 +349,7 @@ def _next_subproblem(region: TrustRegion, aim: float) -> None:
 def _extrapolate(region: TrustRegion, mu: float) -> bool:
     """Go as far along the series as keeps the slacks positive and lowers the next barrier function."""
     qp, it, direction = region.qp, region.it, region.bent
-    expand(region.series, qp, it, region.kkt, direction, mu, region.settings.extrapolation == Extrapolation.PUISEUX)
+    expand(region.series, qp, it, region.kkt, direction, mu, 1.0 - mu / region.mu, region.settings.extrapolation == Extrapolation.PUISEUX)
     least = 1.0 / (1.0 - 0.05 * mu / region.mu)
     t = 1.0
     for attempt in range(8):
@@ -336,7 +359,7 @@ def _extrapolate(region: TrustRegion, mu: float) -> bool:
             for k in range(len(it.s)):  # the slope was that of the old barrier function
                 slope += (region.mu - mu) * direction.ds[k] * it.inverse_s[k]
             remainder, _ = _barrier_remainder(it, direction.ds, 1.0)
-            if slope + 0.5 * curvature + mu * remainder <= 0.0:
+            if slope + 0.5 * curvature + mu * remainder <= region.settings.knobs[70] * mu:
                 region.mu, region.step_length = mu, t
                 _move(region, direction, 1.0, direction.dz, direction.step.dy)
                 return True

@@ -144,6 +144,8 @@ def _fold_singleton(qp: QP, done: Presolve, i: int, position: int, low: float, h
         return
     raises, lowers = floor > done.lower[j], ceiling < done.upper[j]
     floor, ceiling = clip(floor, done.lower[j], done.upper[j]), clip(ceiling, done.lower[j], done.upper[j])
+    if ceiling - floor <= ROUNDING * abs(floor) < INFINITY:
+        floor = ceiling = floor if lowers else ceiling
     done.lower[j], done.upper[j] = floor, ceiling
     done.fixed_in_pass |= floor == ceiling
     _note_fold(done, i, j, a, raises if a > 0.0 else lowers, lowers if a > 0.0 else raises)
