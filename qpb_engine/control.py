@@ -63,8 +63,8 @@ class Control:
     """The factor, between 0 and 1, by which the barrier parameter falls between subproblems."""
     polish: bool = True
     """Finish by solving on the active set."""
-    local_search: bool | None = None
-    """Look for a lower local minimum of a nonconvex problem; by default, when no x is given."""
+    local_search: bool = True
+    """Look for a lower local minimum of a nonconvex problem: if an x is given, only in its neighbourhood."""
 
     def __new__(cls, *_: object, **settings: object) -> Self:
         # The generated __init__ would refuse a misspelt field too, but with no hint.
@@ -96,7 +96,7 @@ FIELD_RULES: dict[str, rules.Rule] = {
     "initial_barrier": rules.optional(rules.positive_finite),
     "barrier_reduction": rules.optional(rules.fraction),
     "polish": rules.flag,
-    "local_search": rules.optional(rules.flag),
+    "local_search": rules.flag,
 } | {
     name: rules.one_of(*get_args(hint))
     for name, hint in get_type_hints(Control).items()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import perf_counter, process_time
+from time import perf_counter, thread_time
 from typing import Any
 
 from qpb_engine.arguments import explain_fault
@@ -42,12 +42,14 @@ class Session:
         self._code: Code | None = None
         self._settings: Settings | None = None
 
-    def run(self, problem: Problem, control: Control, names: Names, callback: Callback | None = None) -> Result:
+    def run(
+        self, problem: Problem, control: Control, names: Names, callback: Callback | None = None
+    ) -> Result:
         code = CHOOSER.compiled or CHOOSER.code_for(problem)
         settings = _settings_of(control)
         # Taken out while in use, so that after an interruption the next solve starts afresh.
         last, self._solver = self._solver if code is self._code and settings is self._settings else None, None
-        started, cpu_started = perf_counter(), process_time()
+        started, cpu_started = perf_counter(), thread_time()
 
         solver, needed = code.prepare(problem, settings, last, last is not None)
         if needed == FAULTY:
@@ -57,7 +59,7 @@ class Session:
         prepared = perf_counter()
 
         singly = callback is not None or code is INTERPRETED
-        # Set-up is serial, so it has used no more CPU time than elapsed time.
+        # One thread does all the work, so set-up has used no more CPU time than elapsed time.
         late = prepared - started >= min(control.cpu_time_limit, control.clock_time_limit)
         stop, shown = Status.TIME_LIMIT.value if late else CONTINUE, 0
         while True:
@@ -66,19 +68,17 @@ class Session:
                 shown = iterations
                 if callback(_iteration(code, solver, iterations, problem.f)):
                     stop = Status.STOPPED.value
-            cpu_time = process_time() - cpu_started
+            cpu_time = thread_time() - cpu_started
             if over:
                 break
             if cpu_time >= control.cpu_time_limit or perf_counter() - started >= control.clock_time_limit:
                 stop = Status.TIME_LIMIT.value
 
-        x, c, y, z, x_status, c_status, errors, counts, status = code.report(solver)
-        certificate = _certificate(code, solver, status, len(x)) if status in _PROVED else None
+        status, vectors, figures = code.report(solver)
+        certificate = _certificate(code, solver, status, len(problem.g)) if status in _PROVED else None
         ended = perf_counter()
-        result = Result(
-            _STATUSES[status], x, c, y, z, x_status, c_status, certificate, *errors, *counts,
-            prepared - started, ended - prepared, cpu_time,
-        )  # fmt: skip
+        times = (prepared - started, ended - prepared, cpu_time)
+        result = Result(_STATUSES[status], *(vectors + (certificate,) + figures + times))
         result.objective += problem.f
         if code is INTERPRETED:
             CHOOSER.interpreted_seconds += ended - started

@@ -1,18 +1,18 @@
-"""The doors between Python and compiled code. They are few and narrow, as a small solve takes microseconds."""
+"""The doors between Python and compiled code. They are few, as a small solve takes microseconds."""
 
 from __future__ import annotations
 
-from qpb_engine.jit import UNSET, Floats, Indices, builder, entry, floats, indices, kernel
+from qpb_engine.course.setup import allocate, bytes_needed, set_up
+from qpb_engine.course.state import Solver, Stage, finish_with_best
+from qpb_engine.course.steps import step
+from qpb_engine.jit import Floats, Indices, entry, indices, kernel
 from qpb_engine.linalg.matrix import entries
-from qpb_engine.linalg.vectors import INFINITY, copy
+from qpb_engine.linalg.vectors import INFINITY
 from qpb_engine.prepare.intake import is_sound, take_problem
 from qpb_engine.prepare.reduction import restore
 from qpb_engine.problem import Problem
 from qpb_engine.qp import QP, Point, new_point
 from qpb_engine.settings import Preconditioner, Settings
-from qpb_engine.solver import Solver, Stage, allocate, bytes_needed, set_up, set_up_again
-from qpb_engine.stages import interrupt, step
-from qpb_engine.verdict import examine
 
 FAULTY = -1
 CONTINUE = -1
@@ -31,16 +31,17 @@ def prepare(problem: Problem, settings: Settings, last: Solver, reuse: bool) -> 
     original, symmetric = take_problem(problem, settings.infinity)
     if not symmetric:
         return last, FAULTY
-    solver = set_up_again(last, original, problem) if reuse else set_up(original, problem, settings)
+    solver = set_up(original, problem, settings, last, reuse)
     return solver, bytes_needed(solver)
 
 
 @entry
 def advance(solver: Solver, stop: int, singly: bool) -> tuple[bool, int]:
-    """Take a slice of steps, or end with the status `stop`. Returns whether it is over, and the iterations."""
-    allocate(solver)
+    """Take a slice of steps, or end with the status `stop`. Returns (over, iterations)."""
     if stop != CONTINUE:
-        interrupt(solver, stop)
+        finish_with_best(solver, stop)
+        return True, solver.iterations
+    allocate(solver)
     kkt, qp = solver.space.kkt, solver.reduction.reduced
     work = kkt.flops + 20.0 * (kkt.entries + entries(qp.H) + entries(qp.A)) + 200.0 * (qp.n + qp.m + 10)
     for _ in range(1 if singly else 1 + int(SLICE_WORK / work)):
@@ -50,20 +51,13 @@ def advance(solver: Solver, stop: int, singly: bool) -> tuple[bool, int]:
     return solver.stage == Stage.DONE, solver.iterations
 
 
-@builder
-def _copied(source: Floats) -> Floats:
-    target = floats(len(source))
-    copy(source, target)
-    return target
+_Vectors = tuple[Floats, Floats, Floats, Floats, Indices, Indices]
+_Figures = tuple[float, float, float, float, float, float, float, bool, bool, bool, int, int, int, int, int]
 
 
 @entry
-def report(solver: Solver) -> tuple[
-    Floats, Floats, Floats, Floats, Indices, Indices,
-    tuple[float, float, float, float, float, float, float],
-    tuple[bool, bool, bool, int, int, int, int, int], int,
-]:
-    """x, c, y, z, the active set, and the figures of `Result` in its order; then the status."""
+def report(solver: Solver) -> tuple[int, _Vectors, _Figures]:
+    """The status, then the vectors and the figures of `Result`, in its order."""
     original, point, space = solver.reduction.original, solver.judge.whole, solver.space
     n, kkt = original.n, space.kkt
     active = indices(len(point.v))
@@ -71,13 +65,15 @@ def report(solver: Solver) -> tuple[
         active[k] = _place(original, point, k)
     separate = solver.settings.preconditioner != Preconditioner.FULL
     factorisations = kkt.factorisations + (space.preconditioner.factorisations if separate else 0)
-    lanczos_steps = solver.region.lanczos.steps if solver.region_built else 0
-    return (
-        point.v[:n], point.v[n:], point.u[n:], point.u[:n], active[:n], active[n:],
-        (point.objective, point.violation, point.stationarity, point.gap, point.primal_error, point.dual_error, point.gap_error),
-        (space.convex, not kkt.is_dense, kkt.schur, solver.iterations, solver.trust_region_iterations, lanczos_steps + 1000000 * kkt.solves, factorisations, kkt.entries),
-        solver.status,
-    )
+    lanczos_steps = solver.region.lanczos.steps if solver.region_started else 0
+    vectors = (point.v[:n], point.v[n:], point.u[n:], point.u[:n], active[:n], active[n:])
+    figures = (
+        point.objective, point.violation, point.stationarity, point.gap,
+        point.primal_error, point.dual_error, point.gap_error,
+        space.convex, not kkt.is_dense, kkt.schur,
+        solver.iterations, solver.trust_region_iterations, lanczos_steps, factorisations, kkt.entries,
+    )  # fmt: skip
+    return solver.status, vectors, figures
 
 
 @kernel
@@ -96,7 +92,14 @@ def _place(qp: QP, point: Point, k: int) -> int:
 def report_proof(solver: Solver) -> tuple[int, Floats, Floats, float, float, float]:
     """The entry whose bounds cross or -1; the Farkas vector (z, y); the ray; margin, slope and curvature."""
     proof = solver.proof
-    return solver.reduction.presolve.crossed, proof.farkas.u, proof.ray, proof.margin, proof.slope, proof.curvature
+    return (
+        solver.reduction.presolve.crossed,
+        proof.farkas.u,
+        proof.ray,
+        proof.margin,
+        proof.slope,
+        proof.curvature,
+    )
 
 
 @entry
@@ -107,9 +110,25 @@ def report_iteration(solver: Solver) -> tuple[int, Floats, float, float, float, 
         region = solver.region
         point, mu, length, radius = region.it.point, region.mu, region.step_length, region.radius
     else:
-        path = solver.space.path if stage == Stage.PATH else solver.elastic if stage == Stage.FEASIBILITY else solver.interior
+        path = (
+            solver.space.path
+            if stage == Stage.PATH
+            else solver.elastic
+            if stage == Stage.FEASIBILITY
+            else solver.interior
+        )
         point, mu, length, radius = path.it.point, path.it.mu, path.primal_step, INFINITY
     shown = new_point(solver.reduction.original.n, solver.reduction.original.m)
     restore(solver.reduction, point, shown)
     x = shown.v[: solver.reduction.original.n]
-    return stage, x, shown.objective, shown.primal_error, shown.dual_error, shown.gap_error, mu / factor, length, radius
+    return (
+        stage,
+        x,
+        shown.objective,
+        shown.primal_error,
+        shown.dual_error,
+        shown.gap_error,
+        mu / factor,
+        length,
+        radius,
+    )

@@ -48,7 +48,9 @@ INTERPRETED = Code(*(_quietly(entry.interpreted) for entry in _ENTRIES))
 @cache
 def _announce() -> None:
     if sys.stderr is not None:
-        print("qpb_engine: compiling the solver; this takes about a minute and happens once.", file=sys.stderr)
+        print(
+            "qpb_engine: compiling the solver; this takes about a minute and happens once.", file=sys.stderr
+        )
 
 
 class Chooser:

@@ -52,4 +52,6 @@ def require_memory(needed: int, limit: float | None) -> None:
     room = _available_bytes() if limit is None else limit
     if needed > room:
         source = "is available" if limit is None else "is allowed by memory_limit"
-        raise MemoryError(f"the factor of the KKT matrix needs {_size(needed)}, and only {_size(room)} {source}")
+        raise MemoryError(
+            f"the factor of the KKT matrix needs {_size(needed)}, and only {_size(room)} {source}"
+        )

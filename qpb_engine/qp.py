@@ -118,3 +118,8 @@ def _duality_gap(qp: QP, point: Point) -> float:
         inequalities += abs(product) if low < high else 0.0
         equalities += 0.0 if low < high else product
     return inequalities + abs(equalities)
+
+
+@kernel
+def worst_error(point: Point) -> float:
+    return max(point.primal_error, point.dual_error, point.gap_error)

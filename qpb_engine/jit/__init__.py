@@ -4,7 +4,8 @@ The decorators here only take note of a function or class, so importing the engi
 numba. Annotations are the compiled signature: each function is compiled once, for those types.
 
     @record     a mutable structure, passed by reference
-    @kernel     computes in place: it cannot allocate, return an array or a record, or store one
+    @kernel     computes in place: it cannot allocate, and cannot return or store an array or a record.
+                It only borrows those, so it must not hold one while a builder replaces it
     @builder    may do all of those, and pays for reference counts
     @entry      a builder that Python can call: `f.interpreted(...)` or `f.compiled(...)`
 
@@ -40,6 +41,7 @@ class Traits:
 
     allocates: bool = False
     reassociates: bool = False
+    inlines: bool = True
 
 
 FUNCTIONS: dict[Callable[..., Any], Traits] = {}
@@ -58,8 +60,14 @@ def reduction(function: Function) -> Function:
     return function
 
 
+def sweep(function: Function) -> Function:
+    """A reduction that is never inlined: each copy of a vectorised loop would add to the compilation."""
+    FUNCTIONS[function] = Traits(reassociates=True, inlines=False)
+    return function
+
+
 def builder(function: Function) -> Function:
-    FUNCTIONS[function] = Traits(allocates=True)
+    FUNCTIONS[function] = Traits(allocates=True, inlines=False)
     return function
 
 
@@ -101,23 +109,23 @@ class entry(Generic[P, R]):
         return self.compiled
 
 
-@builder
+@native("qpb_engine.jit.vectors:emit_zeros")
 def floats(size: int) -> Floats:
     """New arrays are zero."""
     return np.zeros(size, np.float64)
 
 
-@builder
+@native("qpb_engine.jit.vectors:emit_zeros")
 def indices(size: int) -> Indices:
     return np.zeros(size, np.int32)
 
 
-@builder
+@native("qpb_engine.jit.vectors:emit_zeros")
 def offsets(size: int) -> Offsets:
     return np.zeros(size, np.int64)
 
 
-@builder
+@native("qpb_engine.jit.vectors:emit_zeros")
 def flags(size: int) -> Flags:
     return np.zeros(size, np.bool_)
 

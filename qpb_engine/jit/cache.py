@@ -26,7 +26,6 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from qpb_engine.jit.blas import bind_symbols
 from qpb_engine.jit.compiler import compile_entry
 from qpb_engine.jit.folders import cache_folders, file_prefix
 
@@ -82,7 +81,6 @@ def load_or_compile(function: Callable[..., Any], announce: Callable[[], None]) 
     """The entry point as a built-in function. `announce` is called before any compilation."""
     with global_compiler_lock:
         rtsys.initialize(cpu_target.target_context)
-        bind_symbols()
         paths = [folder / _file_name(function) for folder in cache_folders()]
         for path in paths:
             if (loaded := _read(path)) is not None:

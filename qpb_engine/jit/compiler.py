@@ -7,6 +7,7 @@ in its annotations; optimisation waits for the entry point.
 
 from __future__ import annotations
 
+import gc
 import importlib
 import inspect
 import typing
@@ -78,10 +79,14 @@ def _declare(target: Any, emit: Callable[..., Any]) -> None:
     lower_builtin(target, types.VarArg(types.Any))(emit)
 
 
+def _is_owned(numba_type: Any) -> bool:
+    return bool(cpu_target.target_context.data_model_manager[numba_type].contains_nrt_meminfo())
+
+
 def _call_emitter(function: Callable[..., Any]) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, called: Any, args: Any) -> Any:
-        if jit.FUNCTIONS[function].allocates and not context.enable_nrt:
-            raise TypeError(f"a kernel cannot call the builder {function.__name__}")
+        if _is_owned(called.return_type) and not context.enable_nrt:
+            raise TypeError(f"only a builder may take what {function.__name__} returns")
         callee = _lower(function)
         context.add_linking_libs([callee.library])
         return context.call_internal(builder, callee.fndesc, called, args)
@@ -137,11 +142,11 @@ def _compile(function: Callable[..., Any], traits: jit.Traits, library: Any) -> 
     flags.error_model = "numpy"
     flags.boundscheck = bool(config.BOUNDSCHECK)
     flags.fastmath = FastMathOptions({"contract", "reassoc", "nsz"} if traits.reassociates else {"contract"})
-    flags.no_cfunc_wrapper = True
+    flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.no_cpython_wrapper = flags.no_compile = not is_entry
     flags.release_gil = is_entry
     declared, target = _signature(function), cpu_target.target_context
-    if not traits.allocates and target.data_model_manager[declared.return_type].contains_nrt_meminfo():
+    if not traits.allocates and _is_owned(declared.return_type):
         raise TypeError(f"{function.__name__} returns an array or a record, so it must be a builder")
     context = target.subtarget(enable_nrt=traits.allocates)
     return compiler.compile_extra(
@@ -152,7 +157,10 @@ def _compile(function: Callable[..., Any], traits: jit.Traits, library: Any) -> 
 @cache
 def _lower(function: Callable[..., Any]) -> Any:
     library = _CalleeLibrary(cpu_target.target_context.codegen(), function.__name__)
-    return _compile(function, jit.FUNCTIONS[function], library)
+    lowered = _compile(function, jit.FUNCTIONS[function], library)
+    if not jit.FUNCTIONS[function].inlines:
+        library.get_function(lowered.fndesc.mangled_name).add_function_attribute("noinline")
+    return lowered
 
 
 def compile_entry(function: Callable[..., Any]) -> Any:
@@ -160,4 +168,10 @@ def compile_entry(function: Callable[..., Any]) -> Any:
     _declare_everything()
     library = _EntryLibrary(cpu_target.target_context.codegen(), function.__name__)
     library.enable_object_caching()
-    return _compile(function, jit.Traits(allocates=True), library)
+    collecting = gc.isenabled()
+    gc.disable()  # numba makes millions of objects that stay, and scanning them costs a tenth of the time
+    try:
+        return _compile(function, jit.Traits(allocates=True), library)
+    finally:
+        if collecting:
+            gc.enable()

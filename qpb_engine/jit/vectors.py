@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 import operator
 from typing import Any
 
@@ -9,7 +10,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.datamodel import models
 from numba.core.imputils import impl_ret_borrowed
-from numba.extending import lower_builtin, lower_cast, register_model
+from numba.extending import lower_builtin, register_model
+
+ALIGNMENT = 64  # a cache line, and the widest vector
+HUGE_PAGE = 1 << 21
 
 
 class Vector(types.Array):
@@ -24,11 +28,6 @@ class Vector(types.Array):
 
 
 register_model(Vector)(models.ArrayModel)
-
-
-@lower_cast(types.Array, Vector)
-def _from_array(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return value
 
 
 def tag_access(access: Any, kind: str) -> Any:
@@ -84,6 +83,48 @@ def _view(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     view.shape = cgutils.pack_array(builder, [view.nitems])
     view.parent = view.parent.type(None)
     return impl_ret_borrowed(context, builder, vector_type, view._getvalue())
+
+
+def _allocator(context: Any, module: Any) -> Any:
+    """A function from a number of bytes to their owner, or null. They are zero."""
+    signature = ir.FunctionType(cgutils.voidptr_t, [cgutils.intp_t])
+    function = cgutils.get_or_insert_function(module, signature, "qpb_engine.allocate")
+    if function.is_declaration:
+        function.linkage = "linkonce_odr"
+        function.attributes.add("noinline")
+        builder, size = ir.IRBuilder(function.append_basic_block()), function.args[0]
+        owner = context.nrt.meminfo_alloc_aligned_unchecked(builder, size, ALIGNMENT)
+        with builder.if_then(cgutils.is_not_null(builder, owner), likely=True):
+            data = context.nrt.meminfo_data(builder, owner)
+            _ask_for_huge_pages(builder, data, size)
+            cgutils.memset(builder, data, size, 0)
+        builder.ret(owner)
+    return function
+
+
+def _ask_for_huge_pages(builder: Any, data: Any, size: Any) -> None:
+    """As NumPy does. Faulting in small pages can take longer than all that is then done with them."""
+    if (advice := getattr(mmap, "MADV_HUGEPAGE", None)) is None:
+        return
+    word, int32 = cgutils.intp_t, cgutils.int32_t
+    madvise = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(int32, [word, word, int32]), "madvise"
+    )
+    with builder.if_then(builder.icmp_signed(">", size, word(HUGE_PAGE)), likely=False):
+        page = builder.and_(builder.ptrtoint(data, word), word(-mmap.PAGESIZE))
+        builder.call(madvise, [page, size, int32(advice)])
+
+
+def emit_zeros(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    if not context.enable_nrt:
+        raise TypeError("only a builder may allocate")
+    vector = context.make_array(signature.return_type)(context, builder)
+    item = cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(signature.return_type.dtype)))
+    owner = builder.call(_allocator(context, builder.module), [builder.mul(args[0], item)])
+    cgutils.guard_memory_error(context, builder, owner, "the solver's work arrays do not fit in memory")
+    data = builder.bitcast(context.nrt.meminfo_data(builder, owner), vector.data.type)
+    context.populate_array(vector, data=data, shape=[args[0]], strides=[item], itemsize=item, meminfo=owner)
+    return vector._getvalue()
 
 
 def _extreme(builder: Any, name: str, args: Any) -> Any:

@@ -56,6 +56,7 @@ class KKT:
     curved: bool = True  # if not, G counts as zero
     allocated: bool = False
     loaded: bool = False
+    holds_face: bool = False  # set by a caller who may want this very factor again
     delta: float = 0.0
     force_is_worse: bool = False  # than the gap, in the last refinement
     schur: bool = False
@@ -79,13 +80,13 @@ def new_kkt(G: Rows, A: Rows, is_dense: bool) -> KKT:
     )
 
 
-@builder
+@kernel
 def use_hessian(kkt: KKT, curved: bool) -> None:
     """Say whether later factorisations include G."""
-    if not kkt.is_dense and (not kkt.loaded or curved != kkt.curved):
-        load_sparse_kkt(kkt.sparse, kkt.G, curved, kkt.A)
-    kkt.curved = curved
-    kkt.loaded = True
+    if not kkt.loaded or curved != kkt.curved:
+        kkt.curved, kkt.loaded, kkt.holds_face = curved, True, False
+        if not kkt.is_dense:
+            load_sparse_kkt(kkt.sparse, kkt.G, curved, kkt.A)
 
 
 @kernel
@@ -100,7 +101,7 @@ def factorise(kkt: KKT, rho: float, delta: float, convex: bool) -> bool:
     for i in range(m):
         kkt.compliance[i] = 1.0 / larger(kkt.stiffness[n + i], 1.0 / HELD)
         kkt.diagonal[n + i] = -(kkt.compliance[i] + delta)
-    kkt.delta = delta
+    kkt.delta, kkt.holds_face = delta, False
     kkt.factorisations += 1
     pivots = kkt.dense.pivots if kkt.is_dense else kkt.sparse.pivots
     pivots.enforce = convex

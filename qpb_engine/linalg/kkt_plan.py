@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from qpb_engine.jit import Floats, Indices, builder, indices, kernel
+from qpb_engine.jit import UNSET, Indices, builder, indices, kernel
 from qpb_engine.linalg.kkt import KKT, new_kkt
 from qpb_engine.linalg.kkt_dense import new_dense_kkt
 from qpb_engine.linalg.kkt_sparse import new_sparse_kkt
@@ -15,6 +15,9 @@ from qpb_engine.linalg.sparse_ldl import allocate, analyse
 SPARSE_ENTRY_COST = 6
 # What the analysis costs however small the matrix, in the same units.
 ANALYSIS_OVERHEAD = 600
+# A column of A is dense if it is longer than both this, and this many times the mean.
+SHORT_COLUMN = 20.0
+DENSE_COLUMN = 4.0
 
 
 class LinearSolver(IntEnum):
@@ -40,7 +43,7 @@ def prefers_dense(H: Rows, A: Rows, inequalities: int, choice: int) -> bool:
 
 
 @builder
-def _stages(couplings: Rows, n: int, factorization: int, knobs: Floats) -> Indices:
+def _stages(couplings: Rows, n: int, factorization: int) -> Indices:
     """Zero for the variables to eliminate before any row, and one for the rest.
 
     A row that goes before its variables has only δ for a pivot, and its 1/δ wipes out their small
@@ -48,7 +51,7 @@ def _stages(couplings: Rows, n: int, factorization: int, knobs: Floats) -> Indic
     that G couples, and dense columns, each of which would put a clique in the Schur complement.
     """
     stage = indices(0 if factorization == Factorization.AUGMENTED else couplings.rows)
-    longest = max(knobs[50], knobs[51] * (entries(couplings) - couplings.starts[n]) / max(n, 1))
+    longest = max(SHORT_COLUMN, DENSE_COLUMN * (entries(couplings) - couplings.starts[n]) / max(n, 1))
     for k in range(len(stage)):
         first, end = couplings.starts[k], couplings.starts[k + 1]
         costly = first < end and (couplings.indices[first] < n or end - first > longest)
@@ -57,7 +60,7 @@ def _stages(couplings: Rows, n: int, factorization: int, knobs: Floats) -> Indic
 
 
 @builder
-def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization: int, knobs: Floats) -> KKT:
+def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization: int) -> KKT:
     """Order and analyse. A's first `inequalities` rows are those; on the dense path its rows are full."""
     n, m = A.columns, A.rows
     kkt = new_kkt(with_full_rows(G) if is_dense and entries(G) > 0 else G, A, is_dense)
@@ -71,7 +74,7 @@ def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization:
         return kkt
     kkt.sparse = new_sparse_kkt(G, A)
     couplings = kkt.sparse.couplings
-    stage = _stages(couplings, n, factorization if m > 0 else Factorization.AUGMENTED.value, knobs)
+    stage = _stages(couplings, n, factorization if m > 0 else Factorization.AUGMENTED.value)
     for j in range(min(n, len(stage))):
         kkt.schur |= stage[j] == 0
     analysis = analyse(couplings.starts, couplings.indices[: entries(couplings)], stage)
@@ -82,13 +85,12 @@ def plan_kkt(G: Rows, A: Rows, inequalities: int, is_dense: bool, factorization:
 
 @builder
 def allocate_factor(kkt: KKT, inequalities: int) -> None:
-    if kkt.allocated:
-        return
-    kkt.allocated = True
     if kkt.is_dense:
         kkt.dense = new_dense_kkt(kkt.A.columns, kkt.A.rows, inequalities if kkt.schur else 0)
     else:
         kkt.sparse.factor = allocate(kkt.sparse.analysis)
+        kkt.sparse.analysis = UNSET
+    kkt.allocated = True
 
 
 @builder

@@ -6,7 +6,7 @@ the ordering puts every variable before every row.
 
 from __future__ import annotations
 
-from qpb_engine.jit import UNSET, Floats, builder, floats, indices, kernel, record
+from qpb_engine.jit import UNSET, Floats, Offsets, builder, floats, kernel, offsets, record
 from qpb_engine.linalg.matrix import Rows, diagonal_entry, empty_rows, entries, transposed
 from qpb_engine.linalg.pivots import Pivots
 from qpb_engine.linalg.sparse_ldl import Analysis, SparseFactor, factorise, load_values
@@ -21,6 +21,7 @@ class SparseKKT:
     pivots: Pivots
     hessian_diagonal: Floats
     diagonal: Floats
+    next_slot: Offsets  # scratch, by variable
 
 
 @builder
@@ -45,26 +46,29 @@ def new_sparse_kkt(G: Rows, A: Rows) -> SparseKKT:
     expected = floats(size)
     fill(expected[:n], 1.0)
     fill(expected[n:], -1.0)
-    return SparseKKT(couplings, UNSET, UNSET, Pivots(expected, most_negative=A.rows), floats(n), floats(size))
+    return SparseKKT(
+        couplings, UNSET, UNSET, Pivots(expected, most_negative=A.rows), floats(n), floats(size), offsets(n)
+    )
 
 
-@builder
+@kernel
 def load_sparse_kkt(system: SparseKKT, G: Rows, curved: bool, A: Rows) -> None:
     """Give the factor the values of A, and of G if `curved`."""
     n, couplings = A.columns, system.couplings
     weight = 1.0 if curved else 0.0
-    filled = indices(n)
     for j in range(n):
         system.hessian_diagonal[j] = weight * diagonal_entry(G, j)
+        slot = couplings.starts[j]
         for p in range(G.starts[j], G.starts[j + 1]):
             if G.indices[p] != j:
-                couplings.values[couplings.starts[j] + filled[j]] = weight * G.values[p]
-                filled[j] += 1
+                couplings.values[slot] = weight * G.values[p]
+                slot += 1
+        system.next_slot[j] = slot
     for p in range(entries(A)):
-        j = A.indices[p]
-        couplings.values[couplings.starts[j] + filled[j]] = A.values[p]
-        couplings.values[couplings.starts[n] + p] = A.values[p]
-        filled[j] += 1
+        couplings.values[couplings.starts[n] + p] = couplings.values[system.next_slot[A.indices[p]]] = (
+            A.values[p]
+        )
+        system.next_slot[A.indices[p]] += 1
     load_values(system.factor, couplings.values[: entries(couplings)])
 
 

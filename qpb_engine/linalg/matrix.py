@@ -7,7 +7,7 @@ products notice a full row and skip its indices, so nothing else needs to tell t
 from __future__ import annotations
 
 from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record
-from qpb_engine.linalg.vectors import add_multiple, dot, fill
+from qpb_engine.linalg.vectors import add_multiple, dot, equal, fill
 
 # A shorter row is done before a vector loop has started.
 LONG_ROW = 12
@@ -143,6 +143,11 @@ def diagonal_entry(M: Rows, i: int) -> float:
         if M.indices[p] == i:
             return float(M.values[p])
     return 0.0
+
+
+@kernel
+def same_values(M: Rows, other: Rows) -> bool:
+    return equal(M.values[: entries(M)], other.values[: entries(other)])
 
 
 @kernel

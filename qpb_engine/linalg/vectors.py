@@ -2,36 +2,36 @@
 
 from __future__ import annotations
 
-from qpb_engine.jit import Floats, kernel, larger, reduction, smaller
+from qpb_engine.jit import Floats, kernel, larger, smaller, sweep
 
 INFINITY = float("inf")
 
 
-@kernel
+@sweep
 def fill(x: Floats, value: float) -> None:
     for i in range(len(x)):
         x[i] = value
 
 
-@kernel
+@sweep
 def copy(source: Floats, target: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@kernel
+@sweep
 def rescale(x: Floats, factor: float) -> None:
     for i in range(len(x)):
         x[i] *= factor
 
 
-@kernel
+@sweep
 def add_multiple(target: Floats, factor: float, x: Floats) -> None:
     for i in range(len(x)):
         target[i] += factor * x[i]
 
 
-@reduction
+@sweep
 def dot(x: Floats, y: Floats) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -39,7 +39,7 @@ def dot(x: Floats, y: Floats) -> float:
     return total
 
 
-@reduction
+@sweep
 def largest(x: Floats) -> float:
     """The maximum norm."""
     size = 0.0
@@ -48,7 +48,7 @@ def largest(x: Floats) -> float:
     return size
 
 
-@reduction
+@sweep
 def all_finite(x: Floats) -> bool:
     bad = 0
     for i in range(len(x)):
@@ -56,7 +56,7 @@ def all_finite(x: Floats) -> bool:
     return bad == 0
 
 
-@kernel
+@sweep
 def equal(x: Floats, y: Floats) -> bool:
     if len(x) != len(y):
         return False
@@ -71,7 +71,7 @@ def clip(value: float, low: float, high: float) -> float:
     return smaller(larger(value, low), high)
 
 
-@kernel
+@sweep
 def scatter_noise(x: Floats, seed: int) -> None:
     """Fill x with numbers in (-1, 1) that no symmetry of a problem will share: Lehmer's generator."""
     state = 1 + (seed * 7919 + 20_011) % 2_147_483_646

@@ -32,7 +32,9 @@ class Series:
 @builder
 def new_series(qp: QP, it: Iterate) -> Series:
     sides = len(it.s)
-    return Series(floats(ORDER * (qp.n + qp.m)), floats(ORDER * qp.m), floats(ORDER * sides), floats(ORDER * sides))
+    return Series(
+        floats(ORDER * (qp.n + qp.m)), floats(ORDER * qp.m), floats(ORDER * sides), floats(ORDER * sides)
+    )
 
 
 @kernel
@@ -44,8 +46,13 @@ def _product_coefficient(product: float, mu: float, order: int, puiseux: bool) -
 
 
 @kernel
-def expand(series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: float, removed: float, puiseux: bool) -> None:
-    """`kkt` is factored at the iterate, with the whole Hessian. `term` is scratch."""
+def expand(
+    series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: float, removed: float, puiseux: bool
+) -> None:
+    """Expand towards `mu`, with the share `removed` of the primal residuals gone at t = 1.
+
+    `kkt` is factored at the iterate, with the whole Hessian. `term` is scratch.
+    """
     sides = len(it.s)
     for order in range(1, ORDER + 1):
         for k in range(sides):
@@ -63,17 +70,17 @@ def expand(series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: f
 
 
 @kernel
-def _sum_powers(coefficients: Floats, t: float, orders: int, total: Floats) -> None:
+def _sum_powers(coefficients: Floats, t: float, total: Floats) -> None:
     fill(total, 0.0)
     power = 1.0
-    for order in range(orders):
+    for order in range(ORDER):
         power *= t
         add_multiple(total, power, coefficients[order * len(total) : (order + 1) * len(total)])
 
 
 @kernel
-def evaluate_series(series: Series, t: float, orders: int, direction: Direction) -> None:
-    _sum_powers(series.dv, t, orders, direction.step.dv)
-    _sum_powers(series.dy, t, orders, direction.step.dy)
-    _sum_powers(series.ds, t, orders, direction.ds)
-    _sum_powers(series.dz, t, orders, direction.dz)
+def evaluate_series(series: Series, t: float, direction: Direction) -> None:
+    _sum_powers(series.dv, t, direction.step.dv)
+    _sum_powers(series.dy, t, direction.step.dy)
+    _sum_powers(series.ds, t, direction.ds)
+    _sum_powers(series.dz, t, direction.dz)

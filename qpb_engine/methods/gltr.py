@@ -14,7 +14,7 @@ import numpy as np
 from qpb_engine.jit import Floats, builder, floats, kernel, record
 from qpb_engine.linalg.kkt import KKT, Step, new_step, solve
 from qpb_engine.linalg.matrix import Rows, multiply
-from qpb_engine.linalg.vectors import add_multiple, copy, dot, fill, rescale, scatter_noise
+from qpb_engine.linalg.vectors import add_multiple, copy, dot, fill, scatter_noise
 from qpb_engine.methods.tridiagonal import Tridiagonal, minimise_in_ball, new_tridiagonal
 
 # A new Lanczos vector this short, beside the T that it would join, is rounding error.
@@ -94,7 +94,9 @@ def _extend(lanczos: Lanczos, kkt: KKT, norm: float, coupling: float) -> None:
 
 
 @kernel
-def gltr(lanczos: Lanczos, kkt: KKT, first: Step, radius: float, accuracy: float, probe: bool, d: Floats) -> float:
+def gltr(
+    lanczos: Lanczos, kkt: KKT, first: Step, radius: float, accuracy: float, probe: bool, d: Floats
+) -> float:
     """Write the minimiser to d and return the model's value there.
 
     `first` is the solved step for the force -g. The search ends when the Lagrangian's gradient is
@@ -114,7 +116,9 @@ def gltr(lanczos: Lanczos, kkt: KKT, first: Step, radius: float, accuracy: float
                 break
         _extend(lanczos, kkt, norm, coupling)
         value = minimise_in_ball(T, -gamma, radius)
-        if T.size == lanczos.capacity or (lanczos.same_hessian and dot(step.force, step.force) == 0.0 and not probe):
+        if T.size == lanczos.capacity or (
+            lanczos.same_hessian and dot(step.force, step.force) == 0.0 and not probe
+        ):
             break
         coupling = norm = _next_vector(lanczos, kkt)
         converged = norm * abs(T.h[T.size - 1]) <= accuracy * max(gamma, T.multiplier * radius)

@@ -155,10 +155,18 @@ def move(qp: QP, it: Iterate, direction: Direction, primal_step: float, dual_ste
 
 
 @kernel
+def typical_length(qp: QP, it: Iterate) -> float:
+    """What a residual is small beside. The largest entry alone would flatter the rows of small ones."""
+    return qp.unit_length + 1e-3 * largest(it.point.v)
+
+
+@kernel
 def relative_length(qp: QP, it: Iterate, direction: Direction) -> float:
     """How much a whole step would change the iterate."""
     length = largest(direction.step.dv[: qp.n]) / (qp.unit_length + largest(it.point.v))
     length = max(length, largest(direction.step.dy) / (qp.unit_gradient + largest(it.point.u)))
     for k in range(len(it.s)):
-        length = larger(length, larger(abs(direction.ds[k]) * it.inverse_s[k], abs(direction.dz[k]) / it.z[k]))
+        length = larger(
+            length, larger(abs(direction.ds[k]) * it.inverse_s[k], abs(direction.dz[k]) / it.z[k])
+        )
     return length

@@ -7,8 +7,8 @@ hold, and the objective, concave along the edge, may be lower at its far end.
 
 from __future__ import annotations
 
-from qpb_engine.jit import Flags, Floats, Indices, builder, flags, floats, indices, kernel, record
-from qpb_engine.linalg.kkt import HELD, KKT, solve
+from qpb_engine.jit import Floats, Indices, builder, flags, floats, indices, kernel, record
+from qpb_engine.linalg.kkt import KKT, solve
 from qpb_engine.linalg.matrix import add_row, diagonal_entry, entries, is_full, multiply
 from qpb_engine.linalg.vectors import INFINITY, add_multiple, clip, copy, dot, fill, largest
 from qpb_engine.methods.polish import AT_LOWER, FREE, Face
@@ -21,6 +21,8 @@ JUMPS_PER_VARIABLE = 6
 MOST_SCANNED = 2_000_000
 # A jump this much longer than x is to a bound that only stands for infinity.
 LONGEST_JUMP = 1e6
+# An edge comes from one unrefined solve, so parts of it below this share are noise.
+NEGLIGIBLE = 3e-7
 
 
 @record
@@ -107,21 +109,27 @@ def follow_edge(qp: QP, face: Face, kkt: KKT, k: int) -> float:
     inwards = 1.0 if face.held[k] == AT_LOWER else -1.0
     fill(step.force, 0.0)
     fill(step.gap, 0.0)
-    step.force[k] = inwards * HELD
+    if k < n:  # its column goes to the right-hand side
+        fill(step.dv, 0.0)
+        step.dv[k] = -inwards
+        multiply(qp.H, step.dv, step.force)
+        multiply(qp.A, step.dv, step.gap)
+    else:
+        step.gap[k - n] = inwards
     solve(kkt, step)
-    step.force[k] = 0.0
+    step.dv[k] = inwards
     size = largest(step.dv)
-    if not kkt.delta * largest(step.dy) < 1e-6 * size < INFINITY:
+    if not kkt.delta * largest(step.dy) < NEGLIGIBLE * size < INFINITY:
         return 0.0  # the other active bounds do not let this one go
     length = INFINITY
     for i in range(len(v)):
         if face.held[i] != FREE and i != k:
             step.dv[i] = 0.0
-        elif abs(step.dv[i]) > 1e-7 * size:
+        elif abs(step.dv[i]) > NEGLIGIBLE * size:
             length = min(length, ((qp.upper[i] if step.dv[i] > 0.0 else qp.lower[i]) - v[i]) / step.dv[i])
     multiply(qp.H, step.dv, step.force)
     curvature = dot(step.dv[:n], step.force)
     fill(step.force, 0.0)
     change = length * (abs(face.point.u[k]) + 0.5 * length * curvature)
-    pays = curvature < -1e-7 * size * size and change < -WORTHWHILE * face.point.objective_scale
+    pays = curvature < -NEGLIGIBLE * size * size and change < -WORTHWHILE * face.point.objective_scale
     return length if pays else 0.0

@@ -7,10 +7,9 @@ primal-dual active-set method.
 
 from __future__ import annotations
 
-from qpb_engine.jit import Flags, Indices, builder, indices, kernel, larger, record
+from qpb_engine.jit import Flags, Indices, builder, indices, kernel, record
 from qpb_engine.linalg.kkt import HELD, KKT, Step, factorise, new_step, solve
-from qpb_engine.linalg.matrix import magnitude_of_row
-from qpb_engine.linalg.vectors import INFINITY, add_multiple, clip, copy, largest
+from qpb_engine.linalg.vectors import INFINITY, clip, largest
 from qpb_engine.methods.iterate import Iterate
 from qpb_engine.qp import QP, Point, copy_point, evaluate, new_point
 
@@ -18,6 +17,10 @@ AT_LOWER, FREE, AT_UPPER = -1, 0, 1
 MOST_PASSES = 8
 # A relative residual that another pass would not improve.
 EXACT = 1e-14
+# A pass that gains less than this factor has met the limit of the factor or of the regularisation.
+USEFUL_CONTRACTION = 0.3
+# A multiplier below this share of the gradient cannot be told from zero.
+NO_LOAD = 1e-9
 
 
 @record
@@ -48,15 +51,15 @@ def face_of_iterate(face: Face, it: Iterate, active: Flags) -> None:
 
 
 @kernel
-def face_of_multipliers(qp: QP, face: Face) -> None:
-    """Hold the bounds that the multipliers of `face.point` press on harder than they are distant."""
+def face_of_point(qp: QP, face: Face, touching: float) -> None:
+    """Hold the bounds that `face.point` is relatively `touching`, or presses on harder than it is distant."""
     v, u = face.point.v, face.point.u
     for k in range(len(v)):
-        face.held[k] = FREE
-        if qp.lower[k] == qp.upper[k] or (u[k] > 0.0 and v[k] - qp.lower[k] < u[k]):
+        near = touching * (qp.unit_length + abs(v[k]))
+        if qp.lower[k] == qp.upper[k] or (u[k] >= 0.0 and v[k] - qp.lower[k] < max(near, u[k])):
             face.held[k] = AT_LOWER
-        elif u[k] < 0.0 and qp.upper[k] - v[k] < -u[k]:
-            face.held[k] = AT_UPPER
+        else:
+            face.held[k] = AT_UPPER if u[k] <= 0.0 and qp.upper[k] - v[k] < max(near, -u[k]) else FREE
 
 
 @kernel
@@ -66,10 +69,32 @@ def _bound_held(qp: QP, face: Face, k: int) -> float:
 
 @kernel
 def factorise_face(face: Face, kkt: KKT, convex: bool) -> bool:
-    """False if H curves downwards along the face."""
+    """False if H curves downwards along the face. The last factor is kept if it was this face's."""
+    unchanged = kkt.holds_face
     for k in range(len(face.held)):
-        kkt.stiffness[k] = 0.0 if face.held[k] == FREE else HELD
-    return factorise(kkt, face.rho, face.delta, convex)
+        stiffness = 0.0 if face.held[k] == FREE else HELD
+        unchanged &= kkt.stiffness[k] == stiffness
+        kkt.stiffness[k] = stiffness
+    kkt.holds_face = unchanged or factorise(kkt, face.rho, face.delta, convex)
+    return kkt.holds_face
+
+
+@kernel
+def is_weak(qp: QP, face: Face, k: int) -> bool:
+    """Whether entry k of a solved face is held at a bound that bears no load."""
+    unloaded = abs(face.point.u[k]) <= NO_LOAD * face.point.gradient_scale
+    return bool(unloaded and face.held[k] != FREE and qp.lower[k] < qp.upper[k])
+
+
+@kernel
+def curves_upwards_if_weak_let_go(qp: QP, face: Face, kkt: KKT) -> bool:
+    """The second-order sufficient condition, short of strictness, on a face that is solved and factored."""
+    weak = 0
+    for k in range(len(face.held)):
+        if is_weak(qp, face, k):
+            kkt.stiffness[k] = 0.0
+            weak += 1
+    return weak == 0 or factorise(kkt, face.rho, face.delta, False)
 
 
 @kernel
@@ -109,7 +134,7 @@ def solve_on_face(qp: QP, face: Face, kkt: KKT, aim: float) -> int:
         for i in range(qp.m):
             point.u[n + i] += 0.0 if face.held[n + i] == FREE else step.dy[i]
         before, face.residual = face.residual, _measure(qp, face)
-        if passes > 0 and face.residual > 0.3 * before:
+        if passes > 0 and face.residual > USEFUL_CONTRACTION * before:
             break
         if passes == 0 and _misplaced(qp, face, max(aim, 1e3 * face.residual), False) > 0:
             break  # no use refining the wrong face
@@ -125,7 +150,9 @@ def _misplaced(qp: QP, face: Face, tolerance: float, mend: bool) -> int:
         place = face.held[k]
         if place == FREE:
             margin = tolerance * (qp.unit_length + abs(v[k]))
-            place = AT_LOWER if v[k] < qp.lower[k] - margin else AT_UPPER if v[k] > qp.upper[k] + margin else FREE
+            place = (
+                AT_LOWER if v[k] < qp.lower[k] - margin else AT_UPPER if v[k] > qp.upper[k] + margin else FREE
+            )
         elif qp.lower[k] < qp.upper[k] and place * u[k] > tolerance * face.point.gradient_scale:
             place = FREE
         count += place != face.held[k]

@@ -33,7 +33,9 @@ class Tridiagonal:
 
 @builder
 def new_tridiagonal(capacity: int) -> Tridiagonal:
-    return Tridiagonal(floats(capacity), floats(capacity), floats(capacity), floats(capacity), floats(capacity))
+    return Tridiagonal(
+        floats(capacity), floats(capacity), floats(capacity), floats(capacity), floats(capacity)
+    )
 
 
 @kernel

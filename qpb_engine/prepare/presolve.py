@@ -55,7 +55,15 @@ def presolve(qp: QP, fold_rows: bool) -> Presolve:
     """Without `fold_rows`, or if some row cannot be met, only fixed variables and free rows go."""
     n, m = qp.n, qp.m
     done = Presolve(
-        floats(n + m), floats(n + m), flags(m), indices(n), indices(m), indices(m), floats(m), flags(m), flags(m)
+        floats(n + m),
+        floats(n + m),
+        flags(m),
+        indices(n),
+        indices(m),
+        indices(m),
+        floats(m),
+        flags(m),
+        flags(m),
     )
     _reset(qp, done)
     if fold_rows and done.crossed < 0:

@@ -28,6 +28,7 @@ class Reduction:
     scale: Floats
     reduced: QP
     objective_factor: float = 1.0
+    scaled_for: float = 0.0  # the size of the original g when the scales were found
     is_dense: bool = False
 
 
@@ -79,7 +80,7 @@ def _submatrix(M: Rows, rows: Indices, first_row: int, columns: Indices) -> Rows
 
 
 @builder
-def form_matrices(reduction: Reduction, linear_solver: int, knobs: Floats) -> None:
+def form_matrices(reduction: Reduction, linear_solver: int) -> None:
     """Extract and scale H and A, in the layout that the factorisation will want."""
     original, n, size = reduction.original, reduction.variables, len(reduction.origin)
     kept = reduction.origin[:n]
@@ -91,7 +92,8 @@ def form_matrices(reduction: Reduction, linear_solver: int, knobs: Floats) -> No
     reduction.reduced = QP(n, size - n, H, A, floats(n), floats(size), floats(size))
     fill(reduction.scale, 1.0)
     form_vectors(reduction)
-    reduction.objective_factor = equilibrate(reduction.reduced, reduction.scale, knobs)
+    reduction.objective_factor = equilibrate(reduction.reduced, reduction.scale)
+    reduction.scaled_for = largest(original.g)
     scale_matrices(reduction.reduced, reduction.scale, reduction.objective_factor)
 
 

@@ -12,7 +12,7 @@ from qpb_engine.linalg.vectors import clip, fill
 from qpb_engine.qp import QP
 
 # Each pass halves the logarithm of the imbalance, and a factor of two is lost to rounding anyway.
-MOST_PASSES = 8
+MOST_PASSES = 6
 BALANCED = 2.0
 # Keeps every product of scales and data far from overflow.
 WIDEST_SCALE = 1e60
@@ -68,19 +68,13 @@ def _objective_factor(curvatures: Floats, g: Floats, scale: Floats) -> float:
 
 
 @builder
-def equilibrate(qp: QP, scale: Floats, knobs: Floats) -> float:
+def equilibrate(qp: QP, scale: Floats) -> float:
     """Find `scale`, with v = scale · (scaled v), and return the factor for the objective."""
     n = qp.n
     norms = floats(len(scale))
     fill(scale, 1.0)
     columns, rows = scale[:n], scale[n:]  # until the end, `rows` multiplies A
-    factor = 1.0
-    for sweep in range(int(knobs[0])):
-        if sweep == 0 and knobs[1] > 0:
-            _row_norms(qp.A, rows, columns, norms[n:])
-            for k in range(n, len(scale)):
-                if norms[k] > 0.0:
-                    scale[k] /= norms[k]
+    for _ in range(MOST_PASSES):
         _row_norms(qp.H, columns, columns, norms)
         factor = _objective_factor(norms, qp.g, columns)
         for j in range(n):

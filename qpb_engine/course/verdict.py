@@ -6,7 +6,7 @@ from qpb_engine.jit import Floats, builder, floats, kernel, record
 from qpb_engine.linalg.vectors import INFINITY, copy, fill, largest, rescale
 from qpb_engine.methods.certificates import descent_along, drop_small, farkas_margin, is_recession
 from qpb_engine.prepare.reduction import Reduction, restore, restore_multipliers
-from qpb_engine.qp import Point, copy_point, evaluate, new_point
+from qpb_engine.qp import Point, copy_point, evaluate, new_point, worst_error
 from qpb_engine.result import Status
 from qpb_engine.settings import Settings
 
@@ -86,6 +86,13 @@ def keep(judge: Judge, point: Point, score: float) -> None:
 
 
 @kernel
+def keep_provisionally(judge: Judge, point: Point) -> None:
+    """Until some point has been scored, the latest is the best."""
+    if judge.best_score == INFINITY and worst_error(point) < INFINITY:
+        keep(judge, point, INFINITY)
+
+
+@kernel
 def consider(judge: Judge, point: Point) -> float:
     """Score an evaluated point, and keep it if it is the best.
 
@@ -122,8 +129,7 @@ def grade(judge: Judge) -> int:
 
 @kernel
 def _is_loosely_met(settings: Settings, point: Point) -> bool:
-    error = max(point.primal_error, point.dual_error, point.gap_error)
-    return error <= LOOSE_ERROR or score_of(settings, point) <= LOOSE_SCORE
+    return worst_error(point) <= LOOSE_ERROR or score_of(settings, point) <= LOOSE_SCORE
 
 
 @kernel
@@ -162,7 +168,9 @@ def find_ray(judge: Judge, proof: Proof, point: Point, direction: Floats) -> boo
     while threshold > FINEST_THRESHOLD:
         drop_small(direction[: qp.n], threshold, d)
         threshold *= THRESHOLD_STEP
-        if is_recession(qp, d) and (descent_along(qp, proof.origin, d)[0] or descent_along(qp, point.v, d)[0]):
+        if is_recession(qp, d) and (
+            descent_along(qp, proof.origin, d)[0] or descent_along(qp, point.v, d)[0]
+        ):
             fill(proof.ray, 0.0)
             for j in range(qp.n):
                 proof.ray[reduction.origin[j]] = reduction.scale[j] * d[j]

@@ -1,0 +1,188 @@
+"""When to polish, and what follows when it succeeds or fails."""
+
+from __future__ import annotations
+
+from qpb_engine.course.state import Solver, Stage, enter, finish_as_graded, finish_with_best, restart_phases
+from qpb_engine.course.verdict import AIM, aim_of, consider, examine, grade, keep, score_of
+from qpb_engine.jit import Flags, kernel
+from qpb_engine.linalg.vectors import INFINITY, copy, largest
+from qpb_engine.methods.iterate import Iterate
+from qpb_engine.methods.polish import (
+    curves_upwards_if_weak_let_go,
+    face_of_iterate,
+    face_of_point,
+    factorise_face,
+    settle,
+    solve_on_face,
+)
+from qpb_engine.qp import Point, copy_point, evaluate, worst_error
+from qpb_engine.result import Status
+
+# Polishing pays early, as its rounds mend a rough guess. It is tried once the error is this small
+# and at most this share of the sides changed their guess in the last step.
+CLEAR_ERROR = 0.05
+CLEAR_ERROR_IN_TRUST_REGION = 1.0
+CLEAR_SWITCHED = 0.4
+# After a failure the error must fall by this factor before the next try.
+BACK_OFF = 1e-2
+BACK_OFF_IN_TRUST_REGION = 0.1
+ROUNDS = 3
+ROUNDS_FROM_GIVEN_POINT = 8  # no iterations have been spent yet
+# A face whose equations are not met to this accuracy has no solution, so its signs mean nothing.
+CONSISTENT = 1e-6
+# Held rows are stiff, and with less regularisation than this they swamp H in a condensed factor.
+LEAST_RHO = 1e-10
+LEAST_DELTA = 1e-8
+# Objectives closer than this, relatively, are the same.
+SAME_OBJECTIVE = 1e-9
+
+
+@kernel
+def polish_if_clear(
+    solver: Solver, it: Iterate, active: Flags, switched: int, rho: float, delta: float
+) -> None:
+    on_path = solver.stage == Stage.PATH
+    threshold = min(solver.polishing.below, CLEAR_ERROR if on_path else CLEAR_ERROR_IN_TRUST_REGION)
+    clear = worst_error(it.point) < threshold and switched <= CLEAR_SWITCHED * len(it.s)
+    if clear and solver.settings.polish and solver.iterations < solver.settings.max_iterations:
+        solver.polishing.below = (BACK_OFF if on_path else BACK_OFF_IN_TRUST_REGION) * worst_error(it.point)
+        _polish_iterate(solver, it, active, rho, delta)
+
+
+@kernel
+def polish_last(solver: Solver, it: Iterate, active: Flags, rho: float, delta: float) -> None:
+    """The method has converged or stalled."""
+    solver.exhausted = True
+    _polish_iterate(solver, it, active, rho, delta)
+    if not solver.settings.polish:
+        _polish_failed(solver)
+
+
+@kernel
+def _polish_iterate(solver: Solver, it: Iterate, active: Flags, rho: float, delta: float) -> None:
+    face, point = solver.space.face, it.point
+    face_of_iterate(face, it, active)
+    # At the last try the method's own δ may be what an ill-conditioned face needs.
+    face.rho = max(rho, LEAST_RHO) if solver.space.convex else rho
+    face.delta = delta if solver.exhausted and not solver.reduction.is_dense else max(delta, LEAST_DELTA)
+    gained_by_violation = it.residual * largest(point.u) * len(point.u)
+    begin_polish(
+        solver, ROUNDS, point.objective + SAME_OBJECTIVE * point.objective_scale + gained_by_violation
+    )
+
+
+@kernel
+def polish_given_point(solver: Solver) -> None:
+    """A warm start: the given point's active set is often still the right one."""
+    qp, face = solver.reduction.reduced, solver.space.face
+    copy_point(solver.judge.best, face.point)
+    evaluate(qp, face.point)
+    # Zero multipliers are a solution's only if the point nearly is one; otherwise they are placeholders.
+    solver.warm = largest(face.point.u) > 0.0 or worst_error(face.point) < CLEAR_ERROR
+    if solver.warm and solver.settings.polish:
+        face_of_point(qp, face, 0.0)
+        face.rho, face.delta = LEAST_RHO, LEAST_DELTA
+        begin_polish(solver, ROUNDS_FROM_GIVEN_POINT, INFINITY)
+
+
+@kernel
+def begin_polish(solver: Solver, rounds: int, ceiling: float) -> None:
+    polishing = solver.polishing
+    polishing.rounds_left, polishing.ceiling = rounds, ceiling
+    polishing.misplaced = len(solver.space.face.held)
+    solver.resume, solver.stage = solver.stage, Stage.POLISH.value
+
+
+@kernel
+def polish(solver: Solver) -> None:
+    """One round: solve on the face, then accept it, mend it or give it up."""
+    space, polishing, qp = solver.space, solver.polishing, solver.reduction.reduced
+    face = space.face
+    if not factorise_face(face, space.kkt, space.convex):
+        _polish_failed(solver)
+        return
+    misplaced = solve_on_face(qp, face, space.kkt, aim_of(solver.settings))
+    if misplaced > 0:
+        polishing.rounds_left -= 1
+        worsening, polishing.misplaced = misplaced > polishing.misplaced + 1, misplaced
+        if polishing.rounds_left == 0 or worsening or face.residual > CONSISTENT:
+            _polish_failed(solver)
+        return
+    settle(qp, face)
+    if space.convex and consider(solver.judge, face.point) <= AIM:
+        # The judge may hold a still more accurate interior point, but that has no exact zeros.
+        keep(solver.judge, face.point, 0.0)
+        solver.judge.whole_is_best = solver.solved = True
+        finish_as_graded(solver)
+    elif not space.convex and _is_local_minimum(solver):
+        _found_minimum(solver, face.point, True)
+    else:
+        _polish_failed(solver)
+
+
+@kernel
+def _meets_tolerances(solver: Solver, point: Point, share: float) -> bool:
+    if score_of(solver.settings, point) > 1.0:
+        return False
+    examine(solver.judge, point)
+    return score_of(solver.settings, solver.judge.whole) <= share
+
+
+@kernel
+def _is_local_minimum(solver: Solver) -> bool:
+    """H curves upwards on the face. Where a bound bears no load, more is needed to be sure."""
+    qp, face = solver.reduction.reduced, solver.space.face
+    share = 1.0 if solver.exhausted and solver.judge.best_score > 1.0 else AIM
+    if face.point.objective > solver.polishing.ceiling or not _meets_tolerances(solver, face.point, share):
+        return False
+    converged = solver.exhausted and solver.region.steps_in_subproblem == 0
+    return converged or curves_upwards_if_weak_let_go(qp, face, solver.space.kkt)
+
+
+@kernel
+def _polish_failed(solver: Solver) -> None:
+    if solver.resume == Stage.SEARCH:
+        restart_phases(solver)
+    elif not solver.exhausted:
+        solver.stage = solver.resume
+    elif not solver.space.convex:
+        _conclude_nonconvex(solver)
+    elif solver.solved or solver.resume != Stage.PATH or grade(solver.judge) == Status.OPTIMAL:
+        finish_as_graded(solver)
+    else:
+        copy(solver.judge.best.v, solver.space.reference)
+        restart_phases(solver)
+
+
+@kernel
+def _conclude_nonconvex(solver: Solver) -> None:
+    """An unpolished point is claimed only if H curves upwards along the bounds that it touches."""
+    qp, face, judge = solver.reduction.reduced, solver.space.face, solver.judge
+    if solver.solved:  # this run began at a proposal of the local search
+        point = solver.region.it.point
+        better = solver.region.steps_in_subproblem == 0 and _meets_tolerances(solver, point, AIM)
+    else:
+        point, better = judge.best, judge.best_score < INFINITY
+    copy_point(point, face.point)
+    evaluate(qp, face.point)
+    face_of_point(qp, face, aim_of(solver.settings))
+    face.delta = max(face.delta, LEAST_DELTA)
+    if not (better and factorise_face(face, solver.space.kkt, False)):
+        finish_with_best(solver, Status.STALLED.value)
+    elif solver.solved:
+        _found_minimum(solver, face.point, False)
+    else:
+        finish_as_graded(solver)
+
+
+@kernel
+def _found_minimum(solver: Solver, point: Point, on_face: bool) -> None:
+    search = solver.search
+    lower = point.objective < search.lowest - SAME_OBJECTIVE * point.objective_scale
+    if lower:
+        keep(solver.judge, point, 0.0)
+        solver.solved, search.lowest, search.edges_unexplored = True, point.objective, len(point.v)
+    if lower and on_face:
+        enter(solver, Stage.SEARCH.value)
+    else:
+        finish_as_graded(solver)

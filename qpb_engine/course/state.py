@@ -1,0 +1,178 @@
+"""Everything a solve remembers between its steps."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+from qpb_engine.course.verdict import Judge, Proof, examine_best, grade
+from qpb_engine.jit import Floats, kernel, record
+from qpb_engine.linalg.kkt import KKT
+from qpb_engine.linalg.vectors import INFINITY
+from qpb_engine.methods.barrier import Region
+from qpb_engine.methods.iterate import Iterate
+from qpb_engine.methods.path_following import Path
+from qpb_engine.methods.polish import Face
+from qpb_engine.prepare.reduction import Reduction
+from qpb_engine.result import Status
+from qpb_engine.settings import Settings
+
+# Each setback multiplies a regularisation or a shift, so this many span every sensible value.
+MOST_SETBACKS = 30
+# A measure has made progress when it falls to this share of its least value so far.
+PROGRESS = 0.9
+
+
+class Stage(IntEnum):
+    """What the next step does. The first four count as iterations."""
+
+    PATH = 0
+    FEASIBILITY = 1
+    INTERIOR = 2
+    TRUST_REGION = 3
+    CLASSIFY = 4
+    POLISH = 5
+    SEARCH = 6
+    DONE = 7
+
+
+@record
+class Workspace:
+    """What one solve can leave to the next of the same structure."""
+
+    kkt: KKT
+    preconditioner: KKT  # the same record, if it is the full one
+    path: Path
+    face: Face
+    reference: Floats  # the x that phase 1 starts from
+    convexity_known: bool = False
+    convex: bool = True
+
+
+@record
+class Progress:
+    """The least values seen in the present stage, and for how many iterations none has fallen."""
+
+    mu: float = INFINITY
+    residual: float = INFINITY
+    stationarity: float = INFINITY
+    idle: int = 0
+    halved_residual: float = INFINITY
+    since_halved: int = 0
+
+
+@record
+class Polishing:
+    below: float = INFINITY  # the error at which it is next worth trying
+    rounds_left: int = 0
+    misplaced: int = 0  # after the last round
+    ceiling: float = INFINITY  # on a nonconvex problem, the objective must come out below this
+
+
+@record
+class Search:
+    start: Floats  # the given x
+    reach: float = INFINITY  # how far from it a better minimum may lie
+    lowest: float = INFINITY
+    moves: int = 0
+    jumped: bool = False
+    edge: int = 0  # the entry of v last let go
+    edges_unexplored: int = 0  # at the present minimum
+    edges_affordable: int = 0
+
+
+@record
+class Solver:
+    settings: Settings
+    reduction: Reduction
+    space: Workspace
+    judge: Judge
+    progress: Progress
+    polishing: Polishing
+    search: Search
+    # Unset until their flag below says otherwise.
+    elastic: Path
+    interior: Path
+    region: Region
+    proof: Proof
+
+    stage: int = Stage.CLASSIFY.value
+    resume: int = 0  # the stage that polishing or the feasibility problem interrupted
+    status: int = 0
+    given_x: bool = False
+    warm: bool = False  # multipliers were given too
+    path_started: bool = False
+    elastic_started: bool = False
+    interior_started: bool = False
+    region_started: bool = False
+    proof_started: bool = False
+    feasibility_settled: bool = False  # the feasibility problem has been solved, and proved nothing
+    has_ray: bool = False
+    exhausted: bool = False  # the method has converged or stalled, and only polishing is left
+    solved: bool = False  # the judge's best point is a solution
+    setbacks: int = 0  # factorisations in a row that led to no step
+
+    iterations: int = 0
+    trust_region_iterations: int = 0
+    last_stage: int = 0  # of the latest iteration
+
+
+@kernel
+def enter(solver: Solver, stage: int) -> None:
+    solver.stage, solver.setbacks, solver.exhausted = stage, 0, False
+    progress = solver.progress
+    progress.mu = progress.residual = progress.stationarity = progress.halved_residual = INFINITY
+    progress.idle = progress.since_halved = 0
+
+
+@kernel
+def restart_phases(solver: Solver) -> None:
+    """Go to phase 1, from the workspace's reference point."""
+    solver.interior_started, solver.polishing.below = False, INFINITY
+    enter(solver, Stage.INTERIOR.value)
+
+
+@kernel
+def finish(solver: Solver, status: int) -> None:
+    """The judge has examined the point to report."""
+    solver.stage, solver.status = Stage.DONE.value, status
+
+
+@kernel
+def finish_with_best(solver: Solver, otherwise: int) -> None:
+    """A solution already found is still a solution, whatever ends the solve."""
+    examine_best(solver.judge)
+    finish(solver, Status.OPTIMAL.value if solver.solved else otherwise)
+
+
+@kernel
+def finish_as_graded(solver: Solver) -> None:
+    finish_with_best(solver, Status.OPTIMAL.value if solver.solved else grade(solver.judge))
+
+
+@kernel
+def count_iteration(solver: Solver) -> None:
+    solver.iterations += 1
+    solver.last_stage, solver.setbacks = solver.stage, 0
+
+
+@kernel
+def gives_out(solver: Solver) -> bool:
+    """Note a factorisation that led to no step, and say whether there have been too many."""
+    solver.setbacks += 1
+    return solver.setbacks > MOST_SETBACKS
+
+
+@kernel
+def note_progress(progress: Progress, it: Iterate, negligible: float) -> None:
+    """A measure whose relative error is already `negligible` cannot make progress."""
+    point = it.point
+    progress.idle += 1
+    progress.since_halved += 1
+    if it.mu < PROGRESS * progress.mu and point.gap_error > negligible:
+        progress.mu, progress.idle = it.mu, 0
+    if it.residual < PROGRESS * progress.residual and point.primal_error > 0.1 * negligible:
+        progress.residual, progress.idle = it.residual, 0
+    if point.stationarity < PROGRESS * progress.stationarity and point.dual_error > negligible:
+        progress.stationarity, progress.idle = point.stationarity, 0
+    if it.residual < 0.5 * progress.halved_residual or point.primal_error <= 10.0 * negligible:
+        progress.halved_residual, progress.since_halved = it.residual, 0
