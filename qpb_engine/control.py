@@ -23,8 +23,8 @@ class Control:
     memory_limit: float | None = None
     """Bytes that the factor may take; by default, what the system can give."""
 
-    tolerance: float = 1e-8
-    """The relative KKT error to reach."""
+    tolerance: float = 1e-7
+    """The relative KKT error that an optimal answer must meet. The solve aims 125 times lower."""
     primal_tolerance: float | None = None
     """Replaces `tolerance` for the violation of constraints."""
     dual_tolerance: float | None = None

@@ -21,7 +21,7 @@ Callback = Callable[[Iteration], object]
 
 _STATUSES = tuple(Status)
 _PROVED = (Status.INFEASIBLE.value, Status.UNBOUNDED.value)
-_PHASES: Any = ("path-following", "feasibility", "interior", "trust-region")
+_PHASES: Any = ("path-following", "feasibility", "recession", "interior", "trust-region")
 
 
 def _settings_of(control: Control) -> Settings:

@@ -110,14 +110,14 @@ def report_iteration(solver: Solver) -> tuple[int, Floats, float, float, float, 
         region = solver.region
         point, mu, length, radius = region.it.point, region.mu, region.step_length, region.radius
     else:
-        path = (
-            solver.space.path
-            if stage == Stage.PATH
-            else solver.elastic
-            if stage == Stage.FEASIBILITY
-            else solver.interior
-        )
+        path = solver.space.path
+        if stage != Stage.PATH:
+            path = solver.elastic if stage == Stage.FEASIBILITY else solver.interior
+        if stage == Stage.RECESSION:
+            path = solver.recession
         point, mu, length, radius = path.it.point, path.it.mu, path.primal_step, INFINITY
+    if stage == Stage.RECESSION:  # its iterate is a direction, and x stands still
+        point = solver.space.path.it.point
     shown = new_point(solver.reduction.original.n, solver.reduction.original.m)
     restore(solver.reduction, point, shown)
     x = shown.v[: solver.reduction.original.n]

@@ -22,6 +22,7 @@ class QP:
     upper: Floats
     # With elasticity e the rows read c = Ax + ey, which adds |c - Ax|²/2e to the objective.
     elasticity: float = 0.0
+    ridge: float = 0.0  # added to the diagonal of H
     # What errors are relative to where the point itself offers nothing larger.
     unit_length: float = 1.0
     unit_gradient: float = 1.0
@@ -69,6 +70,8 @@ def evaluate(qp: QP, point: Point) -> None:
     if qp.elasticity > 0.0:
         add_multiple(c, qp.elasticity, y)
     multiply(qp.H, x, point.gradient)
+    if qp.ridge > 0.0:
+        add_multiple(point.gradient, qp.ridge, x)
     quadratic, linear = 0.5 * dot(x, point.gradient), dot(x, qp.g)
     point.objective = quadratic + linear
     point.objective_scale = qp.unit_objective + max(abs(quadratic), abs(linear))

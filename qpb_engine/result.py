@@ -58,7 +58,7 @@ class Iteration(NamedTuple):
     """What a callback is shown after each iteration. The errors are relative."""
 
     number: int
-    phase: Literal["path-following", "feasibility", "interior", "trust-region"]
+    phase: Literal["path-following", "feasibility", "recession", "interior", "trust-region"]
     x: Floats
     objective: float
     primal_error: float

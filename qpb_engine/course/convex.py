@@ -3,9 +3,16 @@
 from __future__ import annotations
 
 from qpb_engine.course.finishing import polish_if_clear, polish_last
-from qpb_engine.course.proofs import DIVERGED, doubt_feasibility, heads_away, looks_infeasible, suspect_ray
+from qpb_engine.course.proofs import (
+    DIVERGED,
+    doubt_feasibility,
+    heads_away,
+    looks_infeasible,
+    seek_ray,
+    suspect_ray,
+)
 from qpb_engine.course.state import Solver, count_iteration, finish_as_graded, gives_out, note_progress
-from qpb_engine.course.verdict import AIM, aim_of, consider
+from qpb_engine.course.verdict import AIM, NEARLY, aim_of, consider
 from qpb_engine.jit import kernel
 from qpb_engine.linalg.kkt import use_hessian
 from qpb_engine.linalg.vectors import INFINITY, largest
@@ -15,8 +22,8 @@ from qpb_engine.methods.polish import EXACT
 from qpb_engine.methods.starting_point import start_from_origin, start_warm
 from qpb_engine.qp import worst_error
 
-# Idle iterations before giving up: hard problems have long plateaus, but a point that already meets
-# the tolerances is not worth a long wait.
+# Idle iterations before giving up: hard problems have long plateaus, but a point that is already well
+# within the tolerances is not worth a long wait.
 PATIENCE = 30
 PATIENCE_WITHIN_TOLERANCE = 4
 # Iterations in which the residual fails to halve, before feasibility is doubted.
@@ -50,7 +57,7 @@ def _review(solver: Solver, path: Path) -> None:
     note_progress(progress, it, 0.01 * aim_of(solver.settings))
     if solver.solved and len(it.s) == 0 and worst_error(point) < 100.0 * EXACT:
         finish_as_graded(solver)
-    elif not solver.solved and _has_found_ray(solver, path):
+    elif not solver.solved and _turns_to_ray(solver, path):
         return
     elif (
         not solver.solved
@@ -65,16 +72,20 @@ def _review(solver: Solver, path: Path) -> None:
 
 
 @kernel
-def _has_found_ray(solver: Solver, path: Path) -> bool:
+def _turns_to_ray(solver: Solver, path: Path) -> bool:
     point, dv, kkt = path.it.point, path.direction.step.dv, solver.space.kkt
-    if heads_away(path.qp, path.it, dv) and suspect_ray(solver, point, dv, kkt, False):
+    if heads_away(path.qp, path.it, dv) and suspect_ray(solver, point, dv, kkt):
         return True
-    return largest(point.v) > DIVERGED * path.first_size and suspect_ray(solver, point, point.v, kkt, True)
+    diverged = largest(point.v) > DIVERGED * path.first_size or solver.progress.idle >= PATIENCE // 2
+    if diverged and not solver.recession_started and point.dual_error > aim_of(solver.settings) / AIM:
+        seek_ray(solver)
+        return True
+    return False
 
 
 @kernel
 def _has_stalled(solver: Solver, path: Path) -> bool:
-    patience = PATIENCE_WITHIN_TOLERANCE if solver.judge.best_score <= 1.0 else PATIENCE
+    patience = PATIENCE_WITHIN_TOLERANCE if solver.judge.best_score <= NEARLY else PATIENCE
     if solver.progress.idle >= patience or not worst_error(path.it.point) < INFINITY:
         return True
     length = max(path.primal_step, path.dual_step)

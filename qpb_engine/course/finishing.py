@@ -33,6 +33,12 @@ CONSISTENT = 1e-6
 # Held rows are stiff, and with less regularisation than this they swamp H in a condensed factor.
 LEAST_RHO = 1e-10
 LEAST_DELTA = 1e-8
+# Once a nonconvex iterate meets the tolerances, this many more subproblems may go to finding its face.
+TRIES_FOR_A_FACE = 3
+# A bound that bears no load is about √μ from the iterate, so this near counts as touching it.
+TOUCHING = 1e-6
+# δ lets a little negative curvature through the held rows, so a flat face needs this much more ρ.
+FLAT_FACE = 100.0
 # Objectives closer than this, relatively, are the same.
 SAME_OBJECTIVE = 1e-9
 
@@ -63,7 +69,7 @@ def _polish_iterate(solver: Solver, it: Iterate, active: Flags, rho: float, delt
     face, point = solver.space.face, it.point
     face_of_iterate(face, it, active)
     # At the last try the method's own δ may be what an ill-conditioned face needs.
-    face.rho = max(rho, LEAST_RHO) if solver.space.convex else rho
+    face.rho = max(rho, LEAST_RHO) if solver.space.convex else rho * (FLAT_FACE if solver.exhausted else 1.0)
     face.delta = delta if solver.exhausted and not solver.reduction.is_dense else max(delta, LEAST_DELTA)
     gained_by_violation = it.residual * largest(point.u) * len(point.u)
     begin_polish(
@@ -147,7 +153,7 @@ def _polish_failed(solver: Solver) -> None:
         solver.stage = solver.resume
     elif not solver.space.convex:
         _conclude_nonconvex(solver)
-    elif solver.solved or solver.resume != Stage.PATH or grade(solver.judge) == Status.OPTIMAL:
+    elif solver.solved or solver.resume != Stage.PATH or grade(solver.judge) != Status.STALLED:
         finish_as_graded(solver)
     else:
         copy(solver.judge.best.v, solver.space.reference)
@@ -156,23 +162,37 @@ def _polish_failed(solver: Solver) -> None:
 
 @kernel
 def _conclude_nonconvex(solver: Solver) -> None:
-    """An unpolished point is claimed only if H curves upwards along the bounds that it touches."""
-    qp, face, judge = solver.reduction.reduced, solver.space.face, solver.judge
-    if solver.solved:  # this run began at a proposal of the local search
-        point = solver.region.it.point
-        better = solver.region.steps_in_subproblem == 0 and _meets_tolerances(solver, point, AIM)
+    """A smaller μ may yet show the right face. Failing that, the interior point itself must do."""
+    converged = solver.region.steps_in_subproblem == 0
+    solver.polishing.last_tries += 1
+    tries = solver.polishing.last_tries
+    worth_waiting = solver.settings.polish and tries <= TRIES_FOR_A_FACE and solver.progress.idle == 0
+    if converged and not worth_waiting and _is_unpolished_minimum(solver, solver.region.it.point):
+        _found_minimum(solver, solver.space.face.point, False)
+    elif converged and solver.progress.idle == 0:  # μ is still falling
+        solver.stage, solver.exhausted = solver.resume, False
+    elif solver.solved or (
+        solver.judge.best_score < INFINITY and _curves_upwards_at(solver, solver.judge.best)
+    ):
+        finish_as_graded(solver)
     else:
-        point, better = judge.best, judge.best_score < INFINITY
+        finish_with_best(solver, Status.STALLED.value)
+
+
+@kernel
+def _is_unpolished_minimum(solver: Solver, point: Point) -> bool:
+    return _meets_tolerances(solver, point, AIM) and _curves_upwards_at(solver, point)
+
+
+@kernel
+def _curves_upwards_at(solver: Solver, point: Point) -> bool:
+    """Along the bounds that the point touches. The face is left with a copy of the point."""
+    qp, face = solver.reduction.reduced, solver.space.face
     copy_point(point, face.point)
     evaluate(qp, face.point)
-    face_of_point(qp, face, aim_of(solver.settings))
+    face_of_point(qp, face, TOUCHING)
     face.delta = max(face.delta, LEAST_DELTA)
-    if not (better and factorise_face(face, solver.space.kkt, False)):
-        finish_with_best(solver, Status.STALLED.value)
-    elif solver.solved:
-        _found_minimum(solver, face.point, False)
-    else:
-        finish_as_graded(solver)
+    return factorise_face(face, solver.space.kkt, False)
 
 
 @kernel

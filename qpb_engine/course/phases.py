@@ -53,7 +53,7 @@ PATIENCE_AT_LEAST_MU = 6
 MOST_IDLE_STEPS = 20
 MOST_STEPS_IN_SUBPROBLEM = 500
 # Until its score is below this, a lower objective says more for a point than a lower error.
-NEAR_SOLUTION = 1e4
+NEAR_SOLUTION = 1e3
 
 
 @builder
@@ -148,10 +148,10 @@ def iterate_in_trust_region(solver: Solver) -> None:
 @kernel
 def _has_found_ray(solver: Solver, region: Region) -> bool:
     point, dv, kkt = region.it.point, region.direction.step.dv, region.preconditioner
-    if heads_away(region.qp, region.it, dv) and suspect_ray(solver, point, dv, kkt, False):
+    if heads_away(region.qp, region.it, dv) and suspect_ray(solver, point, dv, kkt):
         return True
     diverged = largest(point.v) > DIVERGED * solver.interior.first_size
-    return diverged and suspect_ray(solver, point, point.v, kkt, False)
+    return diverged and suspect_ray(solver, point, point.v, kkt)
 
 
 @kernel

@@ -13,25 +13,26 @@ from qpb_engine.course.verdict import (
     prove_unbounded,
 )
 from qpb_engine.jit import Floats, builder, floats, kernel
-from qpb_engine.linalg.kkt import HELD, KKT, factorise, solve, use_hessian
+from qpb_engine.linalg.kkt import KKT, solve, use_hessian
 from qpb_engine.linalg.matrix import empty_rows
 from qpb_engine.linalg.vectors import INFINITY, add_multiple, dot, fill, largest
 from qpb_engine.methods.iterate import Iterate
-from qpb_engine.methods.path_following import FIRST_REGULARISATION, Path, begin_path, follow, new_path
+from qpb_engine.methods.path_following import Path, begin_path, follow, new_path
 from qpb_engine.methods.starting_point import start_from_origin
 from qpb_engine.qp import QP, Point
 from qpb_engine.result import Status
 
-# An iterate that has grown by this factor is itself tried as a ray.
+# An iterate that has grown by this factor suggests a ray.
 DIVERGED = 1e6
 # Feasibility is doubted when the multipliers rule out all points of this many times the iterate's size.
 EXCLUDED_SIZE = 100.0
 # A rate of change below this share of the largest is taken for no change.
 SIDEWAYS = 1e-3
 INVERSE_ITERATIONS = 3
-PROJECTIONS = 6
+# The weight of |d|² and of g'd beside d'Hd in the search for a ray, whose curvature is then RIDGE².
+RIDGE = 1e-9
 
-# The feasibility problem is solved to rounding error: a proof needs A'y + z = 0 column by column.
+# The auxiliary problems are solved to rounding error, since a proof is checked entry by entry.
 ELASTIC_AIM = 1e-13
 # A violation this small, relative to the start, is none; a gap this small, relative to it, is closed.
 ELASTIC_TOLERANCE = 1e-9
@@ -58,7 +59,9 @@ def looks_infeasible(path: Path) -> bool:
 def path_without_objective(solver: Solver, elasticity: float) -> Path:
     qp = solver.reduction.reduced
     no_hessian = empty_rows(qp.n, qp.n, 0)
-    bare = QP(qp.n, qp.m, no_hessian, qp.A, floats(qp.n), qp.lower, qp.upper, elasticity, qp.unit_length)
+    bare = QP(
+        qp.n, qp.m, no_hessian, qp.A, floats(qp.n), qp.lower, qp.upper, elasticity, unit_length=qp.unit_length
+    )
     return new_path(bare, solver.reduction.inequalities)
 
 
@@ -133,17 +136,16 @@ def heads_away(qp: QP, it: Iterate, dv: Floats) -> bool:
 
 
 @kernel
-def suspect_ray(solver: Solver, point: Point, direction: Floats, kkt: KKT, thorough: bool) -> bool:
+def suspect_ray(solver: Solver, point: Point, direction: Floats, kkt: KKT) -> bool:
     """Act on a ray near `direction` if there is one, and say whether that changed the stage."""
     _need_proof(solver)
+    found = find_ray(solver.judge, solver.proof, point, direction) or _purify(solver, point, direction, kkt)
+    return found and _act_on_ray(solver, point)
+
+
+@kernel
+def _act_on_ray(solver: Solver, point: Point) -> bool:
     judge, proof = solver.judge, solver.proof
-    found = find_ray(judge, proof, point, direction)
-    if not found:
-        found = _purify(solver, point, direction, kkt, INVERSE_ITERATIONS)
-    if not found and thorough:
-        found = _project(solver, point, direction, kkt)
-    if not found:
-        return False
     solver.has_ray = True
     if not solver.feasibility_settled:
         doubt_feasibility(solver)
@@ -156,10 +158,10 @@ def suspect_ray(solver: Solver, point: Point, direction: Floats, kkt: KKT, thoro
 
 
 @kernel
-def _purify(solver: Solver, point: Point, direction: Floats, kkt: KKT, passes: int) -> bool:
+def _purify(solver: Solver, point: Point, direction: Floats, kkt: KKT) -> bool:
     """Inverse iteration, as the factored matrix is nearly singular along a flat ray."""
     step, n = kkt.correction, kkt.A.columns
-    for _ in range(passes):
+    for _ in range(INVERSE_ITERATIONS):
         fill(step.force, 0.0)
         fill(step.gap, 0.0)
         add_multiple(step.force, 1.0 / largest(direction[:n]), direction[:n])
@@ -170,20 +172,36 @@ def _purify(solver: Solver, point: Point, direction: Floats, kkt: KKT, passes: i
     return False
 
 
-@kernel
-def _project(solver: Solver, point: Point, direction: Floats, kkt: KKT) -> bool:
-    """Project on H's null space, holding more and more of the bounds that the direction runs into."""
+@builder
+def seek_ray(solver: Solver) -> None:
+    """For convex problems whose iterates diverge without settling on a direction."""
+    _need_proof(solver)
     qp = solver.reduction.reduced
+    cone = QP(qp.n, qp.m, qp.H, qp.A, floats(qp.n), floats(qp.n + qp.m), floats(qp.n + qp.m), ridge=RIDGE)
+    cone.unit_gradient = cone.unit_objective = RIDGE
+    add_multiple(cone.g, RIDGE / max(largest(qp.g), RIDGE), qp.g)
     for k in range(qp.n + qp.m):
-        kkt.stiffness[k] = HELD if qp.upper[k] - qp.lower[k] < INFINITY else 0.0
-    latest = direction
-    for _ in range(PROJECTIONS):
-        for k in range(qp.n + qp.m):
-            if abs(qp.upper[k] if latest[k] > 0.0 else qp.lower[k]) < INFINITY:
-                kkt.stiffness[k] = HELD
-        if not factorise(kkt, FIRST_REGULARISATION, FIRST_REGULARISATION, True):
-            return False
-        if _purify(solver, point, direction, kkt, INVERSE_ITERATIONS):
-            return True
-        latest = kkt.correction.dv
-    return False
+        cone.lower[k] = 0.0 if qp.lower[k] > -INFINITY else -INFINITY
+        cone.upper[k] = 0.0 if qp.upper[k] < INFINITY else INFINITY
+    path = solver.recession = new_path(cone, solver.reduction.inequalities)
+    use_hessian(solver.space.kkt, True)
+    start_from_origin(cone, path.it, solver.space.kkt, path.direction.step, path.trial.step.dv)
+    begin_path(path)
+    solver.recession_started = True
+    enter(solver, Stage.RECESSION.value)
+
+
+@kernel
+def follow_to_ray(solver: Solver) -> None:
+    """Project -g on the directions that keep every bound and that H all but ignores: a ray, or zero."""
+    path, kkt, d = solver.recession, solver.space.kkt, solver.recession.it.point.v
+    moved = follow(path, kkt, ELASTIC_AIM, False)
+    if not moved and not gives_out(solver):
+        return
+    count_iteration(solver)
+    note_progress(solver.progress, path.it, ELASTIC_AIM)
+    found = find_ray(solver.judge, solver.proof, solver.space.path.it.point, d)
+    if found or not moved or solver.progress.idle >= PATIENCE_WITH_PROOF or not largest(d) > RIDGE:
+        enter(solver, Stage.PATH.value)
+        if found:
+            _act_on_ray(solver, solver.space.path.it.point)

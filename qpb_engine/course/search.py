@@ -75,7 +75,7 @@ def _try_edge(solver: Solver, k: int) -> bool:
     if length == 0.0:
         return False
     if length == INFINITY:
-        return suspect_ray(solver, face.point, face.step.dv, kkt, False)
+        return suspect_ray(solver, face.point, face.step.dv, kkt)
     copy(face.point.v, proposal)
     add_multiple(proposal, length, face.step.dv)
     allowed = is_weak(qp, face, k) or _distance_from_start(solver, proposal) <= solver.search.reach

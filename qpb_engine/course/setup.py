@@ -94,7 +94,7 @@ def _new_solver(reduction: Reduction, space: Workspace, settings: Settings, prob
     """The given point, or the origin, becomes the judge's best until there is a better."""
     judge, search = new_judge(reduction, settings), Search(floats(reduction.variables))
     solver = Solver(
-        settings, reduction, space, judge, Progress(), Polishing(), search, UNSET, UNSET, UNSET, UNSET
+        settings, reduction, space, judge, Progress(), Polishing(), search, UNSET, UNSET, UNSET, UNSET, UNSET
     )
     given = judge.whole
     copy(problem.x, given.v)

@@ -23,16 +23,17 @@ PROGRESS = 0.9
 
 
 class Stage(IntEnum):
-    """What the next step does. The first four count as iterations."""
+    """What the next step does. The first five count as iterations."""
 
     PATH = 0
     FEASIBILITY = 1
-    INTERIOR = 2
-    TRUST_REGION = 3
-    CLASSIFY = 4
-    POLISH = 5
-    SEARCH = 6
-    DONE = 7
+    RECESSION = 2
+    INTERIOR = 3
+    TRUST_REGION = 4
+    CLASSIFY = 5
+    POLISH = 6
+    SEARCH = 7
+    DONE = 8
 
 
 @record
@@ -63,6 +64,7 @@ class Progress:
 @record
 class Polishing:
     below: float = INFINITY  # the error at which it is next worth trying
+    last_tries: int = 0  # made after the method had converged
     rounds_left: int = 0
     misplaced: int = 0  # after the last round
     ceiling: float = INFINITY  # on a nonconvex problem, the objective must come out below this
@@ -91,6 +93,7 @@ class Solver:
     search: Search
     # Unset until their flag below says otherwise.
     elastic: Path
+    recession: Path
     interior: Path
     region: Region
     proof: Proof
@@ -102,6 +105,7 @@ class Solver:
     warm: bool = False  # multipliers were given too
     path_started: bool = False
     elastic_started: bool = False
+    recession_started: bool = False
     interior_started: bool = False
     region_started: bool = False
     proof_started: bool = False

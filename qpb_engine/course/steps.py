@@ -13,7 +13,7 @@ from __future__ import annotations
 from qpb_engine.course.convex import follow_to_optimum
 from qpb_engine.course.finishing import polish, polish_given_point
 from qpb_engine.course.phases import follow_to_interior, iterate_in_trust_region
-from qpb_engine.course.proofs import doubt_feasibility, follow_to_least_violation
+from qpb_engine.course.proofs import doubt_feasibility, follow_to_least_violation, follow_to_ray
 from qpb_engine.course.search import search
 from qpb_engine.course.state import Solver, Stage, enter, finish_as_graded, finish_with_best
 from qpb_engine.jit import kernel
@@ -36,6 +36,8 @@ def step(solver: Solver) -> None:
         follow_to_optimum(solver)
     elif stage == Stage.FEASIBILITY:
         follow_to_least_violation(solver)
+    elif stage == Stage.RECESSION:
+        follow_to_ray(solver)
     elif stage == Stage.INTERIOR:
         follow_to_interior(solver)
     elif stage == Stage.TRUST_REGION:

@@ -11,10 +11,12 @@ from qpb_engine.result import Status
 from qpb_engine.settings import Settings
 
 # A score is the worst ratio of an error to its tolerance. The methods aim well inside the
-# tolerances, so that an answer still meets them when someone else's rounding recomputes it.
-AIM = 0.08
+# tolerances: the last digits are cheap, and the tolerances then decide only where rounding interferes.
+AIM = 0.008
+# From this score on, a point is also examined on the caller's data.
+NEARLY = 0.1
 # The looser tolerance is this many times the strict one, and never tighter than LOOSE_ERROR.
-LOOSE_SCORE = 100.0
+LOOSE_SCORE = 10.0
 LOOSE_ERROR = 1e-6
 # A certificate is tried without the entries below each of these shares of its largest, in turn.
 COARSEST_THRESHOLD = 1e-3
@@ -100,7 +102,7 @@ def consider(judge: Judge, point: Point) -> float:
     and on the caller's, which is what is promised.
     """
     score = score_of(judge.settings, point)
-    verify = score <= 1.0 or (judge.best_verified and score < judge.best_score)
+    verify = score <= NEARLY or (judge.best_verified and score < judge.best_score)
     if verify:
         examine(judge, point)
         score = max(score, score_of(judge.settings, judge.whole))

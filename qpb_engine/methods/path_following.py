@@ -92,7 +92,7 @@ def follow(path: Path, kkt: KKT, aim: float, centre: bool) -> bool:
     """
     qp, it, direction = path.qp, path.it, path.direction
     write_stiffness(it, kkt.stiffness)
-    if not factorise(kkt, path.rho, path.delta + qp.elasticity, True):
+    if not factorise(kkt, path.rho + qp.ridge, path.delta + qp.elasticity, True):
         _regularise(path, True, True)
         return False
     if centre or len(it.s) == 0:
