@@ -5,7 +5,7 @@ from __future__ import annotations
 from qpb_engine.course.setup import allocate, bytes_needed, set_up
 from qpb_engine.course.state import Solver, Stage, finish_with_best
 from qpb_engine.course.steps import step
-from qpb_engine.jit import Floats, Indices, entry, indices, kernel
+from qpb_engine.jit import UNSET, Floats, Indices, entry, indices, kernel
 from qpb_engine.linalg.matrix import entries
 from qpb_engine.linalg.vectors import INFINITY
 from qpb_engine.prepare.intake import is_sound, take_problem
@@ -28,8 +28,11 @@ def prepare(problem: Problem, settings: Settings, last: Solver, reuse: bool) -> 
     """The solver, and the bytes that its factors will take: FAULTY if the data is unsound."""
     if not is_sound(problem, settings.infinity):
         return last, FAULTY
-    original, symmetric = take_problem(problem, settings.infinity)
-    if not symmetric:
+    if reuse:
+        original, acceptable = take_problem(problem, settings.infinity, last.reduction.original, True)
+    else:
+        original, acceptable = take_problem(problem, settings.infinity, UNSET, False)
+    if not acceptable:
         return last, FAULTY
     solver = set_up(original, problem, settings, last, reuse)
     return solver, bytes_needed(solver)

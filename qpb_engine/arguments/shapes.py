@@ -29,7 +29,7 @@ _new_tuple = tuple.__new__  # half the cost of a named tuple's own constructor
 
 def as_matrix(value: Any, name: str, rows: int | None, columns: int | None) -> Matrix:
     """A size of None takes whatever came. None or an empty array is a zero matrix; a vector is one row."""
-    if type(value) is _ndarray and value.dtype is _FLOAT and value.ndim == 2:
+    if type(value) is _ndarray and value.dtype == _FLOAT and value.ndim == 2:
         height, width = value.shape
         if (rows == height or rows is None) and (columns == width or columns is None) and height and width:
             flags = value.flags
@@ -57,7 +57,7 @@ def as_matrix(value: Any, name: str, rows: int | None, columns: int | None) -> M
 
 def as_vector(value: Any, name: str, size: int | None) -> Floats:
     """A vector, row or column. None or an empty array is all zeros, or empty if `size` is None."""
-    if type(value) is _ndarray and value.dtype is _FLOAT and value.shape == (size,):
+    if type(value) is _ndarray and value.dtype == _FLOAT and value.shape == (size,):
         flags = value.flags
         if flags.c_contiguous and flags.aligned:
             return value
@@ -71,7 +71,7 @@ def as_vector(value: Any, name: str, size: int | None) -> Floats:
 
 def as_bounds(value: Any, name: str, size: int, absent: float) -> Floats:
     """As `as_vector`, but None or an empty array means `absent`, and a scalar applies to every entry."""
-    if type(value) is _ndarray and value.dtype is _FLOAT and value.shape == (size,):
+    if type(value) is _ndarray and value.dtype == _FLOAT and value.shape == (size,):
         flags = value.flags
         if flags.c_contiguous and flags.aligned:
             return value
@@ -104,8 +104,8 @@ def _ready_compressed(value: Any, rows: int | None, columns: int | None) -> Matr
         and 0 < height <= LARGEST_DIMENSION
         and 0 < width <= LARGEST_DIMENSION
         and type(starts) is type(indices) is type(values) is _ndarray
-        and starts.dtype is indices.dtype is _INDEX
-        and values.dtype is _FLOAT
+        and starts.dtype == indices.dtype == _INDEX
+        and values.dtype == _FLOAT
         and starts.shape == ((height if by_rows else width) + 1,)
         and indices.shape == values.shape == (starts.item(-1),)
         and indices.flags.carray

@@ -11,7 +11,7 @@ from qpb_engine.course.proofs import (
     seek_ray,
     suspect_ray,
 )
-from qpb_engine.course.state import Solver, count_iteration, finish_as_graded, gives_out, note_progress
+from qpb_engine.course.state import Solver, count_iteration, enter, finish_as_graded, gives_out, note_progress
 from qpb_engine.course.verdict import AIM, NEARLY, aim_of, consider
 from qpb_engine.jit import kernel
 from qpb_engine.linalg.kkt import use_hessian
@@ -19,7 +19,7 @@ from qpb_engine.linalg.vectors import INFINITY, largest
 from qpb_engine.methods.iterate import relative_length
 from qpb_engine.methods.path_following import Path, begin_path, follow
 from qpb_engine.methods.polish import EXACT
-from qpb_engine.methods.starting_point import start_from_origin, start_warm
+from qpb_engine.methods.starting_point import start_from_origin, start_higher, start_warm
 from qpb_engine.qp import worst_error
 
 # Idle iterations before giving up: hard problems have long plateaus, but a point that is already well
@@ -28,6 +28,11 @@ PATIENCE = 30
 PATIENCE_WITHIN_TOLERANCE = 4
 # Iterations in which the residual fails to halve, before feasibility is doubted.
 PATIENCE_WHILE_INFEASIBLE = 20
+# Multipliers that start far too small grow by a few tenths an iteration, and hold the steps short all
+# the while. The sign is that u grows and v does not, as the residual fails to halve this many times.
+PATIENCE_WHILE_CLIMBING = 2
+GROWS, STANDS = 1.2, 1.1
+MOST_RESTARTS = 3
 
 
 @kernel
@@ -39,7 +44,7 @@ def follow_to_optimum(solver: Solver) -> None:
         if solver.warm:
             start_warm(path.qp, path.it, solver.judge.best)
         else:
-            start_from_origin(path.qp, path.it, kkt, path.direction.step, path.trial.step.dv)
+            start_from_origin(path.qp, path.it, kkt, path.direction.step)
         begin_path(path)
     elif follow(path, kkt, aim_of(solver.settings), False):
         count_iteration(solver)
@@ -67,6 +72,10 @@ def _review(solver: Solver, path: Path) -> None:
         doubt_feasibility(solver)
     elif solver.solved or _has_stalled(solver, path):
         polish_last(solver, it, path.active, path.rho, path.delta)
+    elif solver.restarts < MOST_RESTARTS and _is_climbing(solver, path):
+        solver.restarts += 1
+        start_higher(path.qp, it)
+        enter(solver, solver.stage)
     else:
         polish_if_clear(solver, it, path.active, path.switched, path.rho, path.delta)
 
@@ -81,6 +90,14 @@ def _turns_to_ray(solver: Solver, path: Path) -> bool:
         seek_ray(solver)
         return True
     return False
+
+
+@kernel
+def _is_climbing(solver: Solver, path: Path) -> bool:
+    progress, point = solver.progress, path.it.point
+    if progress.since_halved < PATIENCE_WHILE_CLIMBING or point.primal_error <= aim_of(solver.settings):
+        return False
+    return largest(point.u) > GROWS * progress.halved_u and largest(point.v) < STANDS * progress.halved_v
 
 
 @kernel

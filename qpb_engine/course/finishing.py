@@ -21,13 +21,16 @@ from qpb_engine.result import Status
 # Polishing pays early, as its rounds mend a rough guess. It is tried once the error is this small
 # and at most this share of the sides changed their guess in the last step.
 CLEAR_ERROR = 0.05
+CLEAR_ERROR_IF_SPARSE = 1e-3  # a dense factor shrinks to the face, but a sparse one costs as much as ever
 CLEAR_ERROR_IN_TRUST_REGION = 1.0
 CLEAR_SWITCHED = 0.4
 # After a failure the error must fall by this factor before the next try.
 BACK_OFF = 1e-2
 BACK_OFF_IN_TRUST_REGION = 0.1
-ROUNDS = 3
+ROUNDS = 5
 ROUNDS_FROM_GIVEN_POINT = 8  # no iterations have been spent yet
+# A given active set is no guide if it is wrong in more than a few entries plus this share of the variables.
+FEW, MISLEADING = 3, 0.2
 # A face whose equations are not met to this accuracy has no solution, so its signs mean nothing.
 CONSISTENT = 1e-6
 # Held rows are stiff, and with less regularisation than this they swamp H in a condensed factor.
@@ -48,7 +51,8 @@ def polish_if_clear(
     solver: Solver, it: Iterate, active: Flags, switched: int, rho: float, delta: float
 ) -> None:
     on_path = solver.stage == Stage.PATH
-    threshold = min(solver.polishing.below, CLEAR_ERROR if on_path else CLEAR_ERROR_IN_TRUST_REGION)
+    clear_on_path = CLEAR_ERROR if solver.reduction.is_dense else CLEAR_ERROR_IF_SPARSE
+    threshold = min(solver.polishing.below, clear_on_path if on_path else CLEAR_ERROR_IN_TRUST_REGION)
     clear = worst_error(it.point) < threshold and switched <= CLEAR_SWITCHED * len(it.s)
     if clear and solver.settings.polish and solver.iterations < solver.settings.max_iterations:
         solver.polishing.below = (BACK_OFF if on_path else BACK_OFF_IN_TRUST_REGION) * worst_error(it.point)
@@ -110,8 +114,9 @@ def polish(solver: Solver) -> None:
     misplaced = solve_on_face(qp, face, space.kkt, aim_of(solver.settings))
     if misplaced > 0:
         polishing.rounds_left -= 1
-        worsening, polishing.misplaced = misplaced > polishing.misplaced + 1, misplaced
-        if polishing.rounds_left == 0 or worsening or face.residual > CONSISTENT:
+        most = FEW + MISLEADING * qp.n if solver.iterations == 0 else polishing.misplaced + 1.0
+        polishing.misplaced = misplaced
+        if polishing.rounds_left == 0 or misplaced > most or face.residual > CONSISTENT:
             _polish_failed(solver)
         return
     settle(qp, face)

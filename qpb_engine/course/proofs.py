@@ -86,7 +86,7 @@ def follow_to_least_violation(solver: Solver) -> None:
     use_hessian(kkt, False)
     if not solver.elastic_started:
         solver.elastic_started = True
-        start_from_origin(qp, it, kkt, path.direction.step, path.trial.step.dv)
+        start_from_origin(qp, it, kkt, path.direction.step)
         begin_path(path)
         return
     # However small the violation is, it is the scale of this problem.
@@ -185,7 +185,7 @@ def seek_ray(solver: Solver) -> None:
         cone.upper[k] = 0.0 if qp.upper[k] < INFINITY else INFINITY
     path = solver.recession = new_path(cone, solver.reduction.inequalities)
     use_hessian(solver.space.kkt, True)
-    start_from_origin(cone, path.it, solver.space.kkt, path.direction.step, path.trial.step.dv)
+    start_from_origin(cone, path.it, solver.space.kkt, path.direction.step)
     begin_path(path)
     solver.recession_started = True
     enter(solver, Stage.RECESSION.value)

@@ -78,7 +78,8 @@ def _plan(reduction: Reduction, settings: Settings) -> Workspace:
         preconditioner = plan_kkt(
             _preconditioning_part(qp.H, settings), qp.A, rows, dense, settings.factorization
         )
-    return Workspace(kkt, preconditioner, new_path(qp, rows), new_face(qp), floats(qp.n + qp.m))
+    face = new_face(qp, kkt.correction)
+    return Workspace(kkt, preconditioner, new_path(qp, rows), face, floats(qp.n + qp.m))
 
 
 @builder

@@ -7,7 +7,7 @@ from enum import IntEnum
 from qpb_engine.course.verdict import Judge, Proof, examine_best, grade
 from qpb_engine.jit import Floats, kernel, record
 from qpb_engine.linalg.kkt import KKT
-from qpb_engine.linalg.vectors import INFINITY
+from qpb_engine.linalg.vectors import INFINITY, largest
 from qpb_engine.methods.barrier import Region
 from qpb_engine.methods.iterate import Iterate
 from qpb_engine.methods.path_following import Path
@@ -57,7 +57,10 @@ class Progress:
     residual: float = INFINITY
     stationarity: float = INFINITY
     idle: int = 0
+    # The iterate at which the residual last halved.
     halved_residual: float = INFINITY
+    halved_v: float = INFINITY
+    halved_u: float = INFINITY
     since_halved: int = 0
 
 
@@ -113,6 +116,7 @@ class Solver:
     has_ray: bool = False
     exhausted: bool = False  # the method has converged or stalled, and only polishing is left
     solved: bool = False  # the judge's best point is a solution
+    restarts: int = 0
     setbacks: int = 0  # factorisations in a row that led to no step
 
     iterations: int = 0
@@ -180,3 +184,4 @@ def note_progress(progress: Progress, it: Iterate, negligible: float) -> None:
         progress.stationarity, progress.idle = point.stationarity, 0
     if it.residual < 0.5 * progress.halved_residual or point.primal_error <= 10.0 * negligible:
         progress.halved_residual, progress.since_halved = it.residual, 0
+        progress.halved_v, progress.halved_u = largest(point.v), largest(point.u)

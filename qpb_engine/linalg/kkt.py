@@ -51,8 +51,7 @@ class KKT:
     stiffness: Floats  # Θ, which the caller writes before each factorisation
     compliance: Floats  # Θc⁻¹
     diagonal: Floats
-    work: Floats
-    correction: Step
+    correction: Step  # scratch for refinement, which others may borrow if its row forces stay zero
     curved: bool = True  # if not, G counts as zero
     allocated: bool = False
     loaded: bool = False
@@ -75,9 +74,7 @@ def new_step(n: int, m: int) -> Step:
 @builder
 def new_kkt(G: Rows, A: Rows, is_dense: bool) -> KKT:
     n, m = A.columns, A.rows
-    return KKT(
-        G, A, is_dense, UNSET, UNSET, floats(n + m), floats(m), floats(n + m), floats(n + m), new_step(n, m)
-    )
+    return KKT(G, A, is_dense, UNSET, UNSET, floats(n + m), floats(m), floats(n + m), new_step(n, m))
 
 
 @kernel

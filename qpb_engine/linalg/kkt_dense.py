@@ -13,9 +13,9 @@ from __future__ import annotations
 
 from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record
 from qpb_engine.linalg.dense import DenseFactor, add_gram, allocate_dense, factorise_dense, solve_dense
-from qpb_engine.linalg.matrix import Rows, entries
+from qpb_engine.linalg.matrix import Rows, add_full_product, entries
 from qpb_engine.linalg.pivots import Pivots
-from qpb_engine.linalg.vectors import add_multiple, copy, dot, fill
+from qpb_engine.linalg.vectors import add_multiple, copy, fill, rescale
 
 # A diagonal entry this large decouples its variable or row to far below rounding error.
 DECOUPLED = 1e35
@@ -118,5 +118,8 @@ def solve_dense_kkt(system: DenseKKT, A: Rows, x: Floats) -> None:
     for k in range(live):
         x[system.live[k]] = packed[k]
     copy(packed[live : system.factor.order], x[n + condensed :])
+    rows = x[n : n + condensed]
+    rescale(rows, -1.0)
+    add_full_product(A.values, x[:n], rows)
     for i in range(condensed):
-        x[n + i] = system.weights[i] * (dot(A.values[i * n : (i + 1) * n], x) - x[n + i])
+        rows[i] *= system.weights[i]

@@ -7,7 +7,7 @@ the ordering puts every variable before every row.
 from __future__ import annotations
 
 from qpb_engine.jit import UNSET, Floats, Offsets, builder, floats, kernel, offsets, record
-from qpb_engine.linalg.matrix import Rows, diagonal_entry, empty_rows, entries, transposed
+from qpb_engine.linalg.matrix import Rows, diagonal_entry, empty_rows, entries
 from qpb_engine.linalg.pivots import Pivots
 from qpb_engine.linalg.sparse_ldl import Analysis, SparseFactor, factorise, load_values
 from qpb_engine.linalg.vectors import fill
@@ -28,26 +28,28 @@ class SparseKKT:
 def new_sparse_kkt(G: Rows, A: Rows) -> SparseKKT:
     """The pattern alone: it has yet to be analysed, and its factor allocated."""
     n, size = A.columns, A.columns + A.rows
-    couplings, columns_of_A = empty_rows(size, size, entries(G) + 2 * entries(A)), transposed(A)
+    couplings, next_slot = empty_rows(size, size, entries(G) + 2 * entries(A)), offsets(n)
+    for p in range(entries(A)):
+        next_slot[A.indices[p]] += 1
     count = 0
     for j in range(n):
         for p in range(G.starts[j], G.starts[j + 1]):
             if G.indices[p] != j:
                 couplings.indices[count] = G.indices[p]
                 count += 1
-        for p in range(columns_of_A.starts[j], columns_of_A.starts[j + 1]):
-            couplings.indices[count] = n + columns_of_A.indices[p]
-            count += 1
+        next_slot[j], count = count, count + next_slot[j]
         couplings.starts[j + 1] = count
-    for p in range(entries(A)):
-        couplings.indices[count + p] = A.indices[p]
     for i in range(A.rows):
         couplings.starts[n + i + 1] = count + A.starts[i + 1]
+        for p in range(A.starts[i], A.starts[i + 1]):
+            couplings.indices[count + p] = A.indices[p]
+            couplings.indices[next_slot[A.indices[p]]] = n + i
+            next_slot[A.indices[p]] += 1
     expected = floats(size)
     fill(expected[:n], 1.0)
     fill(expected[n:], -1.0)
     return SparseKKT(
-        couplings, UNSET, UNSET, Pivots(expected, most_negative=A.rows), floats(n), floats(size), offsets(n)
+        couplings, UNSET, UNSET, Pivots(expected, most_negative=A.rows), floats(n), floats(size), next_slot
     )
 
 

@@ -6,7 +6,7 @@ products notice a full row and skip its indices, so nothing else needs to tell t
 
 from __future__ import annotations
 
-from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record
+from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record, sweep
 from qpb_engine.linalg.vectors import add_multiple, dot, equal, fill
 
 # A shorter row is done before a vector loop has started.
@@ -57,12 +57,32 @@ def magnitude_of_row(M: Rows, i: int, x: Floats) -> float:
     return total
 
 
+@sweep
+def add_full_product(values: Floats, x: Floats, out: Floats) -> None:
+    """out += Mx for full rows. Four at a time, since one row's sum must wait for its own last term."""
+    n, whole = len(x), len(out) - len(out) % 4
+    for i in range(0, whole, 4):
+        a, b, c, d = values[i * n :], values[(i + 1) * n :], values[(i + 2) * n :], values[(i + 3) * n :]
+        first = second = third = fourth = 0.0
+        for j in range(n):
+            first += a[j] * x[j]
+            second += b[j] * x[j]
+            third += c[j] * x[j]
+            fourth += d[j] * x[j]
+        out[i] += first
+        out[i + 1] += second
+        out[i + 2] += third
+        out[i + 3] += fourth
+    for i in range(whole, len(out)):
+        out[i] += dot(x, values[i * n :])
+
+
 @kernel
 def multiply(M: Rows, x: Floats, out: Floats) -> None:
     """out = Mx."""
     if is_full(M):
-        for i in range(M.rows):
-            out[i] = dot(M.values[M.starts[i] : M.starts[i + 1]], x)
+        fill(out[: M.rows], 0.0)
+        add_full_product(M.values, x[: M.columns], out[: M.rows])
     elif entries(M) == 0:
         fill(out[: M.rows], 0.0)
     else:

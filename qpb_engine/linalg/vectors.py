@@ -57,6 +57,14 @@ def all_finite(x: Floats) -> bool:
 
 
 @sweep
+def count_nonzeros(x: Floats) -> int:
+    count = 0
+    for i in range(len(x)):
+        count += x[i] != 0.0
+    return count
+
+
+@sweep
 def equal(x: Floats, y: Floats) -> bool:
     if len(x) != len(y):
         return False

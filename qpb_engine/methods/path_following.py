@@ -7,9 +7,9 @@ factor is too inaccurate to refine.
 
 from __future__ import annotations
 
-from qpb_engine.jit import Flags, builder, flags, kernel, larger, record, reduction
+from qpb_engine.jit import UNSET, Flags, builder, flags, kernel, larger, record, reduction
 from qpb_engine.linalg.kkt import KKT, factorise, refine
-from qpb_engine.linalg.vectors import INFINITY, clip, largest
+from qpb_engine.linalg.vectors import INFINITY, clip, copy, largest
 from qpb_engine.methods.iterate import (
     Direction,
     Iterate,
@@ -33,6 +33,8 @@ SHARE_OF_GAP = 1e-4
 # A step that misses its allowance by this factor is worth a new factorisation, but not many.
 UNUSABLE = 1e3
 MOST_RETRIES = 2
+# Below this relative gap a slack can be smaller than the rounding error in its row.
+ENDGAME = 1e-7
 
 LEAST_CENTRING = 1e-6
 # μ stays above these shares of the work that the residuals do, and of the gap that the solve needs.
@@ -55,7 +57,7 @@ class Path:
     qp: QP
     it: Iterate
     direction: Direction
-    trial: Direction
+    trial: Direction  # unset until a corrector is first tried
     active: Flags  # by side: whether the last step shrank its slack faster than its multiplier
     switched: int = 0  # sides whose `active` the last step changed
     rho: float = FIRST_REGULARISATION
@@ -66,12 +68,13 @@ class Path:
     objective_scale: float = INFINITY  # the caller's, if known: the gap must be small beside that too
     iterations: int = 0
     retries: int = 0
+    has_trial: bool = False
 
 
 @builder
 def new_path(qp: QP, inequalities: int) -> Path:
     it = new_iterate(qp, inequalities)
-    return Path(qp, it, new_direction(qp, it), new_direction(qp, it), flags(len(it.s)))
+    return Path(qp, it, new_direction(qp, it), UNSET, flags(len(it.s)))
 
 
 @kernel
@@ -104,6 +107,8 @@ def follow(path: Path, kkt: KKT, aim: float, centre: bool) -> bool:
     _correct_centrality(path, kkt, mu)
     if not _make_accurate(path, kkt, aim):
         return False
+    if it.point.gap_error < ENDGAME:
+        _reconcile_rows(it, direction, kkt)
     _choose_steps(path)
     _guess_active(path)
     move(qp, it, direction, path.primal_step, path.dual_step)
@@ -160,10 +165,16 @@ def _least_mu(path: Path, aim: float) -> float:
     return max(SHARE_OF_WORK * work, SHARE_OF_AIM * needed) / len(it.s)
 
 
+@builder
+def _need_trial(path: Path) -> None:
+    if not path.has_trial:
+        path.trial, path.has_trial = new_direction(path.qp, path.it), True
+
+
 @kernel
 def _correct_centrality(path: Path, kkt: KKT, mu: float) -> None:
     """Gondzio (1996): try a longer step, and pull back the products that it would leave outlying."""
-    it, direction, trial = path.it, path.direction, path.trial
+    it, direction = path.it, path.direction
     solves_in_factorisation = kkt.flops / (4.0 * kkt.entries + 20.0 * len(it.point.v))
     for _ in range(MOST_CORRECTORS):
         if solves_in_factorisation < SOLVES_FOR_A_CORRECTOR:
@@ -172,6 +183,8 @@ def _correct_centrality(path: Path, kkt: KKT, mu: float) -> None:
         primal_step, dual_step = _longest_steps(it, direction)
         if min(primal_step, dual_step) > LONG_ENOUGH:
             return
+        _need_trial(path)
+        trial = path.trial
         primal_goal, dual_goal = min(1.0, 1.5 * primal_step + 0.2), min(1.0, 1.5 * dual_step + 0.2)
         for k in range(len(it.s)):
             product = (it.s[k] + primal_goal * direction.ds[k]) * (it.z[k] + dual_goal * direction.dz[k])
@@ -214,6 +227,20 @@ def _make_accurate(path: Path, kkt: KKT, aim: float) -> bool:
     if kkt.solves > solves:
         complete(it, path.direction, 1.0)
     return True
+
+
+@kernel
+def _reconcile_rows(it: Iterate, direction: Direction, kkt: KKT) -> None:
+    """Make each row's dz add up to its dy. Found from ds, dz has ds's rounding error times z/s."""
+    n, shortfall = kkt.A.columns, kkt.correction.dy
+    copy(direction.step.dy, shortfall)
+    for k in range(len(it.s)):
+        if it.position[k] >= n:
+            shortfall[it.position[k] - n] -= it.sign[k] * direction.dz[k]
+    for k in range(len(it.s)):
+        i = it.position[k] - n
+        if i >= 0 and it.z[k] > it.s[k]:
+            direction.dz[k] += it.sign[k] * shortfall[i] * it.z[k] * it.inverse_s[k] * kkt.compliance[i]
 
 
 @kernel

@@ -8,8 +8,8 @@ primal-dual active-set method.
 from __future__ import annotations
 
 from qpb_engine.jit import Flags, Indices, builder, indices, kernel, record
-from qpb_engine.linalg.kkt import HELD, KKT, Step, factorise, new_step, solve
-from qpb_engine.linalg.vectors import INFINITY, clip, largest
+from qpb_engine.linalg.kkt import HELD, KKT, Step, factorise, solve
+from qpb_engine.linalg.vectors import INFINITY, clip, dot, largest
 from qpb_engine.methods.iterate import Iterate
 from qpb_engine.qp import QP, Point, copy_point, evaluate, new_point
 
@@ -34,8 +34,8 @@ class Face:
 
 
 @builder
-def new_face(qp: QP) -> Face:
-    return Face(indices(qp.n + qp.m), new_point(qp.n, qp.m), new_step(qp.n, qp.m))
+def new_face(qp: QP, step: Step) -> Face:
+    return Face(indices(qp.n + qp.m), new_point(qp.n, qp.m), step)
 
 
 @kernel
@@ -108,7 +108,8 @@ def _measure(qp: QP, face: Face) -> float:
         point.u[j] += 0.0 if free else point.imbalance[j]
     for i in range(qp.m):
         step.gap[i] = 0.0 if face.held[n + i] == FREE else _bound_held(qp, face, n + i) - point.v[n + i]
-    if not point.dual_error < INFINITY:
+    # The point's own errors will not do: a multiplier of the wrong sign may make them infinite.
+    if not abs(point.objective) + dot(point.imbalance, point.imbalance) < INFINITY:
         return INFINITY
     length = qp.unit_length + largest(point.v)
     return max(largest(step.force) / point.gradient_scale, largest(step.gap) / length)

@@ -29,6 +29,7 @@ MULTIPLIER_SHARE = 0.1
 # A warm start is raised by this share of its own size, and by this many times its errors.
 WARM_SHARE = 1e-2
 WARM_ERRORS = 3.0
+RESTART_FACTOR = 10.0
 # Distances to a bound, in sizes of the point: beyond the first it has no say in μ, beyond the second
 # its say in the mean slack stops growing, and beyond the third it only stands for infinity.
 FAR, VERY_FAR, REMOTE = 1e4, 1e5, 1e7
@@ -89,9 +90,9 @@ def _raise(qp: QP, it: Iterate, slack: float, multiplier: float) -> None:
 
 
 @kernel
-def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step, reference: Floats) -> None:
-    """`step` and `reference` are scratch."""
-    point = it.point
+def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> None:
+    """`step` is scratch."""
+    point, reference = it.point, kkt.correction.dv
     if len(it.s) == 0:  # Newton's step is exact from anywhere
         fill(point.v, 0.0)
         fill(point.u, 0.0)
@@ -120,6 +121,12 @@ def start_warm(qp: QP, it: Iterate, given: Point) -> None:
     _raise(
         qp, it, slack, WARM_SHARE * (qp.unit_gradient + largest(point.u)) + WARM_ERRORS * point.stationarity
     )
+
+
+@kernel
+def start_higher(qp: QP, it: Iterate) -> None:
+    """Start again from the present iterate, with multipliers that have less far to climb."""
+    _raise(qp, it, qp.unit_length, RESTART_FACTOR * (qp.unit_gradient + largest(it.point.u)))
 
 
 @kernel

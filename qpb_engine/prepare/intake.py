@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qpb_engine.jit import Floats, builder, floats, kernel, larger, offsets
 from qpb_engine.linalg.matrix import Rows, empty_rows, entries, transposed
-from qpb_engine.linalg.vectors import INFINITY, all_finite, copy, largest
+from qpb_engine.linalg.vectors import INFINITY, all_finite, copy, count_nonzeros, equal, largest
 from qpb_engine.problem import Matrix, Problem
 from qpb_engine.qp import QP
 
@@ -13,9 +13,9 @@ ASYMMETRY_TOLERANCE = 1e-10
 
 
 @kernel
-def _is_sound_matrix(M: Matrix) -> bool:
+def _has_sound_pattern(M: Matrix) -> bool:
     if len(M.starts) == 0:
-        return all_finite(M.values)
+        return True
     lines, width = (M.rows, M.columns) if M.by_rows else (M.columns, M.rows)
     count = M.starts[lines]
     faults = int(M.starts[0] != 0 or count > len(M.indices) or count > len(M.values))
@@ -25,7 +25,7 @@ def _is_sound_matrix(M: Matrix) -> bool:
         return False
     for p in range(count):
         faults += (M.indices[p] < 0) | (M.indices[p] >= width)
-    return faults == 0 and all_finite(M.values[:count])
+    return faults == 0
 
 
 @kernel
@@ -38,10 +38,10 @@ def _are_sound_bounds(lower: Floats, upper: Floats, infinity: float) -> bool:
 
 @kernel
 def is_sound(problem: Problem, infinity: float) -> bool:
-    """Everything but H's symmetry. Nothing else may index with the caller's arrays before this."""
+    """All but the matrices' values. Nothing may index with the caller's arrays before this."""
     return (
-        _is_sound_matrix(problem.H)
-        and _is_sound_matrix(problem.A)
+        _has_sound_pattern(problem.H)
+        and _has_sound_pattern(problem.A)
         and all_finite(problem.g)
         and _are_sound_bounds(problem.x_l, problem.x_u, infinity)
         and _are_sound_bounds(problem.c_l, problem.c_u, infinity)
@@ -53,20 +53,43 @@ def is_sound(problem: Problem, infinity: float) -> bool:
 
 @builder
 def _nonzeros_of(values: Floats, lines: int, width: int) -> Rows:
-    count = 0
-    for p in range(len(values)):
-        count += values[p] != 0.0
-    M = empty_rows(lines, width, count)
+    M = empty_rows(lines, width, count_nonzeros(values))
     count = 0
     for i in range(lines):
         line = values[i * width : (i + 1) * width]
-        for j in range(width):
-            if line[j] != 0.0:
-                M.indices[count] = j
-                M.values[count] = line[j]
-                count += 1
+        end = count + count_nonzeros(line)
+        if end - count == width:
+            copy(line, M.values[count:])
+            for j in range(width):
+                M.indices[count + j] = j
+            count = end
+        j = 0
+        while count < end:  # without a branch on the value, which would be mispredicted
+            M.indices[count], M.values[count] = j, line[j]
+            count += line[j] != 0.0
+            j += 1
         M.starts[i + 1] = count
     return M
+
+
+@kernel
+def _holds(own: Rows, M: Matrix) -> bool:
+    """Whether the lines of M, as they are stored, are the rows of `own`. Untidy ones never are."""
+    if own.rows != M.rows or own.columns != M.columns:
+        return False
+    different = 0
+    if len(M.starts) == 0:
+        if entries(own) == len(M.values):
+            return equal(own.values[: len(M.values)], M.values)
+        for i in range(own.rows):
+            for p in range(own.starts[i], own.starts[i + 1]):
+                different += own.values[p] != M.values[i * own.columns + own.indices[p]]
+        return different == 0 and count_nonzeros(M.values) == entries(own)
+    for i in range(own.rows + 1):
+        different += own.starts[i] != M.starts[i]
+    for p in range(entries(own) if different == 0 else 0):
+        different += (own.indices[p] != M.indices[p]) | (own.values[p] != M.values[p])
+    return different == 0
 
 
 @kernel
@@ -165,15 +188,30 @@ def _take_bounds(lower: Floats, upper: Floats, infinity: float, qp: QP, first: i
 
 
 @builder
-def take_problem(problem: Problem, infinity: float) -> tuple[QP, bool]:
-    """The engine's copy of a sound problem, and whether its H is symmetric enough."""
+def _symmetric_rows(M: Matrix) -> tuple[Rows, bool]:
+    H = _own_rows(M, False)
+    if not all_finite(H.values[: entries(H)]):
+        return H, False
+    if _is_exactly_symmetric(H):
+        return H, True
+    mean, asymmetry = _averaged(H)
+    return mean, asymmetry <= ASYMMETRY_TOLERANCE * largest(H.values[: entries(H)])
+
+
+@builder
+def take_problem(problem: Problem, infinity: float, last: QP, reuse: bool) -> tuple[QP, bool]:
+    """The engine's copy of a sound problem, and whether its matrices are finite and H symmetric.
+
+    With `reuse`, a matrix that has not changed since the `last` problem is not copied again.
+    """
     n, m = len(problem.g), len(problem.c_l)
-    H, acceptable = _own_rows(problem.H, False), True
-    if not _is_exactly_symmetric(H):
-        allowed = ASYMMETRY_TOLERANCE * largest(H.values[: entries(H)])
-        H, asymmetry = _averaged(H)
-        acceptable = asymmetry <= allowed
-    qp = QP(n, m, H, _own_rows(problem.A, not problem.A.by_rows), floats(n), floats(n + m), floats(n + m))
+    H, acceptable = (last.H, True) if reuse and _holds(last.H, problem.H) else _symmetric_rows(problem.H)
+    if reuse and problem.A.by_rows and _holds(last.A, problem.A):
+        A = last.A
+    else:
+        A = _own_rows(problem.A, not problem.A.by_rows)
+        acceptable &= all_finite(A.values[: entries(A)])
+    qp = QP(n, m, H, A, floats(n), floats(n + m), floats(n + m))
     copy(problem.g, qp.g)
     _take_bounds(problem.x_l, problem.x_u, infinity, qp, 0)
     _take_bounds(problem.c_l, problem.c_u, infinity, qp, n)

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from qpb_engine.jit import Flags, Floats, Indices, builder, flags, floats, indices, kernel, record
 from qpb_engine.linalg.matrix import add_row
-from qpb_engine.linalg.vectors import INFINITY, clip, copy
+from qpb_engine.linalg.vectors import INFINITY, clip, copy, largest
 from qpb_engine.qp import QP
 
 # Each pass reads all of A, and late passes find little.
 MOST_PASSES = 6
 # Bounds that cross by less than this, relatively, are taken to meet: the difference is rounding.
-ROUNDING = 1e-12
+ROUNDING = 1e-11
 FORCING = -1
 
 
@@ -123,7 +123,8 @@ def _examine_row(qp: QP, done: Presolve, i: int, activity: _Activity) -> None:
     elif activity.count <= 1 and (low > activity.most or activity.least > high):
         nearest = activity.most if low > activity.most else activity.least
         miss = abs(nearest - clip(nearest, low, high))
-        if miss > ROUNDING * (activity.magnitude + abs(nearest)):
+        row = qp.A.values[qp.A.starts[i] : qp.A.starts[i + 1]]
+        if miss > ROUNDING * (activity.magnitude + abs(nearest) + (largest(row) if len(row) > 0 else 1.0)):
             done.conflict = True
         elif activity.count == 1:
             _fold_forcing(qp, done, i, low > activity.most)

@@ -57,6 +57,13 @@ def select(original: QP, done: Presolve) -> Reduction:
 
 @builder
 def _submatrix(M: Rows, rows: Indices, first_row: int, columns: Indices) -> Rows:
+    whole = len(rows) == M.rows and len(columns) == M.columns
+    for i in range(len(rows)):
+        whole &= rows[i] - first_row == i
+    if whole:  # the pattern is shared, since neither copy's is ever changed
+        values = floats(entries(M))
+        copy(M.values[: len(values)], values)
+        return Rows(M.rows, M.columns, M.starts, M.indices, values)
     renumbered = indices(M.columns)  # one more than the new number, or zero
     for j in range(len(columns)):
         renumbered[columns[j]] = j + 1
@@ -64,17 +71,11 @@ def _submatrix(M: Rows, rows: Indices, first_row: int, columns: Indices) -> Rows
     count = 0
     for i in range(len(rows)):
         first, end = M.starts[rows[i] - first_row], M.starts[rows[i] - first_row + 1]
-        if len(columns) == M.columns:
-            for p in range(end - first):
-                part.indices[count + p] = M.indices[first + p]
-                part.values[count + p] = M.values[first + p]
-            count += end - first
-        else:
-            for p in range(first, end):
-                if renumbered[M.indices[p]] > 0:
-                    part.indices[count] = renumbered[M.indices[p]] - 1
-                    part.values[count] = M.values[p]
-                    count += 1
+        for p in range(first, end):
+            if renumbered[M.indices[p]] > 0:
+                part.indices[count] = renumbered[M.indices[p]] - 1
+                part.values[count] = M.values[p]
+                count += 1
         part.starts[i + 1] = count
     return part
 
