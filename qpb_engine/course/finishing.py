@@ -53,9 +53,11 @@ def polish_if_clear(
     on_path = solver.stage == Stage.PATH
     clear_on_path = CLEAR_ERROR if solver.reduction.is_dense else CLEAR_ERROR_IF_SPARSE
     threshold = min(solver.polishing.below, clear_on_path if on_path else CLEAR_ERROR_IN_TRUST_REGION)
-    clear = worst_error(it.point) < threshold and switched <= CLEAR_SWITCHED * len(it.s)
+    # The trust region has no need of accurate multipliers, so their error says little of its progress.
+    error = worst_error(it.point) if on_path else max(it.point.primal_error, it.point.gap_error)
+    clear = error < threshold and switched <= CLEAR_SWITCHED * len(it.s)
     if clear and solver.settings.polish and solver.iterations < solver.settings.max_iterations:
-        solver.polishing.below = (BACK_OFF if on_path else BACK_OFF_IN_TRUST_REGION) * worst_error(it.point)
+        solver.polishing.below = (BACK_OFF if on_path else BACK_OFF_IN_TRUST_REGION) * error
         _polish_iterate(solver, it, active, rho, delta)
 
 

@@ -26,7 +26,7 @@ from qpb_engine.linalg.kkt import use_hessian
 from qpb_engine.linalg.vectors import INFINITY, add_multiple, copy, largest
 from qpb_engine.methods import trust_region
 from qpb_engine.methods.barrier import Region, allowed_residual, new_region
-from qpb_engine.methods.iterate import refresh, relative_length, typical_length
+from qpb_engine.methods.iterate import least_slack, refresh, relative_length, typical_length
 from qpb_engine.methods.path_following import Path, begin_path, follow
 from qpb_engine.methods.starting_point import start_near
 from qpb_engine.methods.trust_region import INSIDE, Outcome
@@ -39,6 +39,8 @@ MARGIN_AFTER_SEARCH = 1e-5
 # Without an interior the residual falls only linearly. Phase 2 takes over what is left of it from here.
 NEARLY_INSIDE = 1e-4
 LINEAR_RATE = 0.05
+# Slacks this many times the residual show an interior, however slowly the residual falls.
+ROOMY = 100.0
 # Newton's method has converged to the analytic centre once its steps are this short.
 CENTRED = 1e-6
 # Iterations without a fall in the residual. An unbounded set has no centre, and is left after these too.
@@ -96,10 +98,11 @@ def _review_interior(solver: Solver, path: Path, centre: bool, residual_before: 
     if INSIDE < residual and it.residual < PROGRESS * progress.residual:
         progress.residual, progress.idle = it.residual, 0
     stalled = progress.idle >= PATIENCE
+    may_centre = centre and least_slack(it) > ROOMY * it.residual
     if residual <= INSIDE:
         if not centre or stalled or relative_length(path.qp, it, path.direction) < CENTRED:
             _begin_phase_two(solver)
-    elif residual <= NEARLY_INSIDE and it.residual > LINEAR_RATE * residual_before:
+    elif residual <= NEARLY_INSIDE and it.residual > LINEAR_RATE * residual_before and not may_centre:
         _begin_phase_two(solver)
     elif not solver.feasibility_settled and (stalled or looks_infeasible(path)):
         doubt_feasibility(solver)

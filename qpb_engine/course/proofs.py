@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qpb_engine.course.state import Solver, Stage, count_iteration, enter, finish, gives_out, note_progress
 from qpb_engine.course.verdict import (
+    AIM,
     examine,
     find_ray,
     is_feasible,
@@ -115,9 +116,9 @@ def _review_violation(solver: Solver, path: Path, moved: bool) -> None:
     if (crossed and vanished) or ((crossed or proof.margin > 0.0) and (least or stalled)):
         examine(judge, it.point if gap < INFINITY else judge.best)
         finish(solver, Status.INFEASIBLE.value)
-    elif stalled or (vanished and is_feasible(judge, it.point)):
+    elif stalled or (vanished and is_feasible(judge, it.point, AIM)):
         solver.feasibility_settled = True
-        if solver.has_ray and vanished and prove_unbounded(judge, proof, it.point):
+        if solver.has_ray and prove_unbounded(judge, proof, it.point, 1.0):
             finish(solver, Status.UNBOUNDED.value)
         else:
             enter(solver, solver.resume)
@@ -150,8 +151,9 @@ def _act_on_ray(solver: Solver, point: Point) -> bool:
     if not solver.feasibility_settled:
         doubt_feasibility(solver)
         return True
-    # The feasibility problem's point comes first: it is of modest size.
-    if prove_unbounded(judge, proof, solver.elastic.it.point) or prove_unbounded(judge, proof, point):
+    # The feasibility problem's point is of modest size. Far out, a small relative violation means less.
+    modest = solver.elastic.it.point
+    if prove_unbounded(judge, proof, modest, 1.0) or prove_unbounded(judge, proof, point, AIM):
         finish(solver, Status.UNBOUNDED.value)
         return True
     return False
@@ -165,6 +167,8 @@ def _purify(solver: Solver, point: Point, direction: Floats, kkt: KKT) -> bool:
         fill(step.force, 0.0)
         fill(step.gap, 0.0)
         add_multiple(step.force, 1.0 / largest(direction[:n]), direction[:n])
+        solve(kkt, step)
+        add_multiple(step.gap, kkt.delta, step.dy)  # takes back what δ let the rows give way
         solve(kkt, step)
         direction = step.dv
         if find_ray(solver.judge, solver.proof, point, direction):
@@ -200,8 +204,9 @@ def follow_to_ray(solver: Solver) -> None:
         return
     count_iteration(solver)
     note_progress(solver.progress, path.it, ELASTIC_AIM)
-    found = find_ray(solver.judge, solver.proof, solver.space.path.it.point, d)
+    point = solver.space.path.it.point
+    found = find_ray(solver.judge, solver.proof, point, d)
     if found or not moved or solver.progress.idle >= PATIENCE_WITH_PROOF or not largest(d) > RIDGE:
         enter(solver, Stage.PATH.value)
-        if found:
-            _act_on_ray(solver, solver.space.path.it.point)
+        if found or (moved and largest(d) > RIDGE and _purify(solver, point, d, kkt)):
+            _act_on_ray(solver, point)

@@ -154,7 +154,9 @@ def finish_with_best(solver: Solver, otherwise: int) -> None:
 
 @kernel
 def finish_as_graded(solver: Solver) -> None:
-    finish_with_best(solver, Status.OPTIMAL.value if solver.solved else grade(solver.judge))
+    """Far along a ray, errors are small only because the point is large."""
+    earned = not solver.solved and not solver.has_ray
+    finish_with_best(solver, grade(solver.judge) if earned else Status.STALLED.value)
 
 
 @kernel

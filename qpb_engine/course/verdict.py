@@ -135,9 +135,9 @@ def _is_loosely_met(settings: Settings, point: Point) -> bool:
 
 
 @kernel
-def is_feasible(judge: Judge, point: Point) -> bool:
+def is_feasible(judge: Judge, point: Point, score: float) -> bool:
     examine(judge, point)
-    return judge.whole.primal_error <= AIM * judge.settings.primal_tolerance
+    return judge.whole.primal_error <= score * judge.settings.primal_tolerance
 
 
 @kernel
@@ -182,10 +182,10 @@ def find_ray(judge: Judge, proof: Proof, point: Point, direction: Floats) -> boo
 
 
 @kernel
-def prove_unbounded(judge: Judge, proof: Proof, point: Point) -> bool:
-    """Check the ray last found, from this point, and the point itself."""
+def prove_unbounded(judge: Judge, proof: Proof, point: Point, score: float) -> bool:
+    """Check the ray last found from this point, and that the point's violation is within `score`."""
     original = judge.reduction.original
-    if not is_feasible(judge, point) or not is_recession(original, proof.ray):
+    if not is_feasible(judge, point, score) or not is_recession(original, proof.ray):
         return False
     descends, proof.slope, proof.curvature = descent_along(original, judge.whole.v, proof.ray)
     return descends

@@ -1,4 +1,8 @@
-"""Phase 2's state, and the barrier function φ = q(x) - μ Σ log s along a direction from it."""
+"""Phase 2's state, and the barrier function φ = q(x) - μ Σ (log s - κs) along a direction from it.
+
+Without the damping κ, φ would fall for ever along any unbounded direction on which q is level, and x
+would drift until Hx was all rounding error. With it, a side pushes only out to the distance 1/κ.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from qpb_engine.methods.extrapolation import Series, new_series
 from qpb_engine.methods.gltr import Lanczos, new_lanczos
 from qpb_engine.methods.iterate import Direction, Iterate, new_direction, refresh, typical_length
 from qpb_engine.qp import QP
-from qpb_engine.settings import Preconditioner, Settings
+from qpb_engine.settings import Extrapolation, Preconditioner, Settings
 
 # A new multiplier stays within these factors of the old one or of μ/s, as the convergence theory asks.
 LEAST_MULTIPLIER, MOST_MULTIPLIER = 0.5, 1e6
@@ -36,6 +40,7 @@ class Region:
     other: Direction  # a bent, a restoring or an extrapolated step
     gradient: Floats  # of φ, less the constraints' part
     curvature: Floats  # Θ
+    damping: Floats  # κ, by side
     work: Floats
     active: Flags  # by side: whether z/s grew from the last subproblem to this
     last_stiffness: Floats  # z/s
@@ -59,6 +64,7 @@ class Region:
 @builder
 def new_region(qp: QP, it: Iterate, settings: Settings, kkt: KKT, preconditioner: KKT) -> Region:
     size, sides, full = qp.n + qp.m, len(it.s), settings.preconditioner == Preconditioner.FULL
+    damping = floats(sides)
     return Region(
         qp,
         it,
@@ -66,12 +72,13 @@ def new_region(qp: QP, it: Iterate, settings: Settings, kkt: KKT, preconditioner
         kkt,
         preconditioner,
         lanczos=new_lanczos(qp.H, full, qp.m, settings.max_cg_iterations),
-        series=new_series(qp, it),
+        series=new_series(qp, damping, settings.extrapolation == Extrapolation.PUISEUX),
         descent=new_direction(qp, it),
         direction=new_direction(qp, it),
         other=new_direction(qp, it),
         gradient=floats(size),
         curvature=floats(size),
+        damping=damping,
         work=floats(size),
         active=flags(sides),
         last_stiffness=floats(sides),

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from qpb_engine.jit import Floats, kernel
 from qpb_engine.linalg.matrix import magnitude_of_row, row_of
-from qpb_engine.linalg.vectors import INFINITY, fill, largest
+from qpb_engine.linalg.vectors import INFINITY, clip, fill, largest
 from qpb_engine.qp import QP
 
 CANCELLED = 1e-10
@@ -17,6 +17,9 @@ CANCELLED = 1e-10
 SIGNIFICANT = 1e-11
 # d'Hd is zero only at the level of rounding: a little more is an ill-conditioned but bounded problem.
 FLAT = 4e-16
+# A direction 1e-8 from H's null space still looks flat, yet has a slope of that order on a bounded problem.
+# So a relative slope must be this many times what is left of Hd, or else beyond all such doubt.
+ABOVE_IMPURITY, SURE_SLOPE = 1e3, 1e-4
 
 
 @kernel
@@ -78,13 +81,15 @@ def is_recession(qp: QP, d: Floats) -> bool:
 @kernel
 def descent_along(qp: QP, x: Floats, d: Floats) -> tuple[bool, float, float]:
     """Whether the objective falls without limit along x + td; its slope; and its curvature d'Hd."""
-    slope = slope_terms = curvature = curvature_terms = 0.0
+    slope = slope_terms = curvature = curvature_terms = impurity = 0.0
     for j in range(qp.n):
         bend, bend_terms = row_of(qp.H, j, d), magnitude_of_row(qp.H, j, d)
         curvature += d[j] * bend
         curvature_terms += abs(d[j]) * bend_terms
         slope += qp.g[j] * d[j] + x[j] * bend
-        slope_terms += 1e2 * abs(qp.g[j] * d[j]) + 1e2 * abs(x[j]) * bend_terms
+        slope_terms += abs(qp.g[j] * d[j]) + abs(x[j]) * bend_terms
+        impurity = max(impurity, abs(bend) / bend_terms) if bend * d[j] != 0.0 else impurity
     if curvature < -SIGNIFICANT * curvature_terms:
         return True, slope, curvature
-    return curvature <= FLAT * curvature_terms and slope < -SIGNIFICANT * slope_terms, slope, 0.0
+    least_slope = clip(ABOVE_IMPURITY * impurity, 10.0 * CANCELLED, SURE_SLOPE) * slope_terms
+    return curvature <= FLAT * curvature_terms and slope < -least_slope, slope, 0.0

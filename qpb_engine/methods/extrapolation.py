@@ -21,8 +21,9 @@ ORDER = 3
 
 @record
 class Series:
-    """The coefficients of t, t², ..., end to end."""
-
+    puiseux: bool
+    damping: Floats  # the barrier's, by side
+    # The coefficients of t, t², ..., end to end.
     dv: Floats
     dy: Floats
     ds: Floats
@@ -30,11 +31,9 @@ class Series:
 
 
 @builder
-def new_series(qp: QP, it: Iterate) -> Series:
-    sides = len(it.s)
-    return Series(
-        floats(ORDER * (qp.n + qp.m)), floats(ORDER * qp.m), floats(ORDER * sides), floats(ORDER * sides)
-    )
+def new_series(qp: QP, damping: Floats, puiseux: bool) -> Series:
+    dv, dy = floats(ORDER * (qp.n + qp.m)), floats(ORDER * qp.m)
+    return Series(puiseux, damping, dv, dy, floats(ORDER * len(damping)), floats(ORDER * len(damping)))
 
 
 @kernel
@@ -46,9 +45,7 @@ def _product_coefficient(product: float, mu: float, order: int, puiseux: bool) -
 
 
 @kernel
-def expand(
-    series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: float, removed: float, puiseux: bool
-) -> None:
+def expand(series: Series, qp: QP, it: Iterate, kkt: KKT, term: Direction, mu: float, removed: float) -> None:
     """Expand towards `mu`, with the share `removed` of the primal residuals gone at t = 1.
 
     `kkt` is factored at the iterate, with the whole Hessian. `term` is scratch.
@@ -56,13 +53,16 @@ def expand(
     sides = len(it.s)
     for order in range(1, ORDER + 1):
         for k in range(sides):
-            term.target[k] = _product_coefficient(it.s[k] * it.z[k], mu, order, puiseux)
+            term.target[k] = _product_coefficient(it.s[k] * it.z[k], mu, order, series.puiseux)
         for lower in range(1, order):
             ds, dz = series.ds[(lower - 1) * sides :], series.dz[(order - lower - 1) * sides :]
             for k in range(sides):
                 term.target[k] -= ds[k] * dz[k]
         share = 1.0 if order == 1 else 0.0
+        for k in range(sides):  # the damping is a force, so it leaves the product alone
+            term.target[k] -= share * mu * series.damping[k] * it.s[k]
         newton(qp, it, kkt, term, share * removed, share)
+        add_multiple(term.dz, share * mu, series.damping)
         copy(term.step.dv, series.dv[(order - 1) * len(term.step.dv) :])
         copy(term.step.dy, series.dy[(order - 1) * qp.m :])
         copy(term.ds, series.ds[(order - 1) * sides :])

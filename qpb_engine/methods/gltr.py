@@ -14,7 +14,7 @@ import numpy as np
 from qpb_engine.jit import Floats, builder, floats, kernel, record
 from qpb_engine.linalg.kkt import KKT, Step, new_step, solve
 from qpb_engine.linalg.matrix import Rows, multiply
-from qpb_engine.linalg.vectors import add_multiple, copy, dot, fill, scatter_noise
+from qpb_engine.linalg.vectors import add_multiple, copy, dot, fill, largest, scatter_noise
 from qpb_engine.methods.tridiagonal import Tridiagonal, minimise_in_ball, new_tridiagonal
 
 # A new Lanczos vector this short, beside the T that it would join, is rounding error.
@@ -94,6 +94,11 @@ def _extend(lanczos: Lanczos, kkt: KKT, norm: float, coupling: float) -> None:
 
 
 @kernel
+def _has_broken_down(T: Tridiagonal, norm: float) -> bool:
+    return not norm > (BREAKDOWN * max(1.0, abs(T.diagonal[T.size - 1])) if T.size > 0 else 0.0)
+
+
+@kernel
 def gltr(
     lanczos: Lanczos, kkt: KKT, first: Step, radius: float, accuracy: float, probe: bool, d: Floats
 ) -> float:
@@ -101,7 +106,8 @@ def gltr(
 
     `first` is the solved step for the force -g. The search ends when the Lagrangian's gradient is
     `accuracy` times |g|. With `probe`, B may be indefinite in directions that g cannot lead to, so
-    the search goes on until it has found negative curvature or run out of steps or of space.
+    the search goes on, from a seeded vector when g's own space ends, until it follows negative
+    curvature or has run out of steps or of space.
     """
     T, step = lanczos.T, lanczos.step
     T.size, T.leftmost, T.multiplier = 0, 1.0, 0.0
@@ -109,9 +115,10 @@ def gltr(
     copy(first.dv, step.dv)
     gamma = norm = np.sqrt(max(dot(first.force, first.dv), 0.0))
     coupling = value = 0.0
+    seeded_at = 0
     while True:
-        if not norm > (BREAKDOWN * max(1.0, abs(T.diagonal[T.size - 1])) if T.size > 0 else 0.0):
-            norm, coupling = _seeded_vector(lanczos, kkt) if probe else 0.0, 0.0
+        if _has_broken_down(T, norm):
+            norm, coupling, seeded_at = _seeded_vector(lanczos, kkt) if probe else 0.0, 0.0, T.size
             if not norm > 0.0:
                 break
         _extend(lanczos, kkt, norm, coupling)
@@ -122,7 +129,8 @@ def gltr(
             break
         coupling = norm = _next_vector(lanczos, kkt)
         converged = norm * abs(T.h[T.size - 1]) <= accuracy * max(gamma, T.multiplier * radius)
-        if converged and (not probe or T.leftmost < 0.0):
+        seed_matters = largest(T.h[seeded_at : T.size]) > BREAKDOWN * radius
+        if converged and (not probe or (T.leftmost < 0.0 and seed_matters and not _has_broken_down(T, norm))):
             break
     fill(d, 0.0)
     for k in range(T.size):

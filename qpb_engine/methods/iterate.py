@@ -7,7 +7,18 @@ by `miss`, which the methods drive to zero together with the other residuals.
 
 from __future__ import annotations
 
-from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, larger, record, reduction
+from qpb_engine.jit import (
+    Floats,
+    Indices,
+    builder,
+    floats,
+    indices,
+    kernel,
+    larger,
+    record,
+    reduction,
+    smaller,
+)
 from qpb_engine.linalg.kkt import HELD, KKT, Step, copy_step, new_step, solve
 from qpb_engine.linalg.vectors import INFINITY, add_multiple, copy, dot, fill, largest
 from qpb_engine.qp import QP, Point, evaluate, new_point
@@ -152,6 +163,14 @@ def move(qp: QP, it: Iterate, direction: Direction, primal_step: float, dual_ste
     add_multiple(it.z, dual_step, direction.dz)
     add_multiple(it.point.u[first:], dual_step, step.dy[first - qp.n :])
     refresh(qp, it)
+
+
+@kernel
+def least_slack(it: Iterate) -> float:
+    least = INFINITY
+    for k in range(len(it.s)):
+        least = smaller(least, it.s[k])
+    return least
 
 
 @kernel

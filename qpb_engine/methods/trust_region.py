@@ -1,6 +1,6 @@
 """Phase 2: the primal-dual trust-region method of Conn, Gould, Orban and Toint (2000).
 
-For a falling μ it minimises the barrier function φ = q(x) - μ Σ log s along the constraints. The
+For a falling μ it minimises the barrier function φ ≈ q(x) - μ Σ log s along the constraints. The
 model has φ's gradient and the Hessian B = H + Θ, with Θ = z/s. Steps are measured in the norm of
 the preconditioner M = G + Θ + σ, where the shift σ makes M positive definite on the constraints.
 When G = H needs no shift, B itself is positive definite there. That is the test for negative
@@ -21,12 +21,22 @@ from qpb_engine.methods.acceptance import take_step
 from qpb_engine.methods.barrier import Region, advance, allowed_residual, decreases, line
 from qpb_engine.methods.extrapolation import evaluate_series, expand
 from qpb_engine.methods.gltr import gltr
-from qpb_engine.methods.iterate import complete, newton, refresh, room, typical_length, write_stiffness
+from qpb_engine.methods.iterate import (
+    complete,
+    least_slack,
+    newton,
+    refresh,
+    room,
+    typical_length,
+    write_stiffness,
+)
 from qpb_engine.settings import Extrapolation, Preconditioner
 
 # A point is strictly feasible if its relative residual is below INSIDE and no slack below CRAMPED.
 # Otherwise the bounds are first let out until every slack is LOOSENED, and come back as μ falls.
 INSIDE, CRAMPED, LOOSENED = 1e-9, 1e-7, 1e-3
+# How much farther from its bound the barrier may push an entry than it started, in typical lengths.
+FARTHEST_PUSH = 1e3
 # ρ is also the curvature that the inertia test overlooks, so it is relative to H where H is small.
 REGULARISATION = 1e-9
 LEAST_DELTA, MOST_DELTA = 1e-13, 1e-6
@@ -55,16 +65,15 @@ def begin(region: Region, mu: float, share: float) -> None:
     qp, it = region.qp, region.it
     fill(it.point.u, 0.0)
     refresh(qp, it)
-    unit, least = typical_length(qp, it), INFINITY
-    for k in range(len(it.s)):
-        least = smaller(least, it.s[k])
-    if it.residual > INSIDE * unit or least <= CRAMPED * qp.unit_length:
+    unit = typical_length(qp, it)
+    if it.residual > INSIDE * unit or least_slack(it) <= CRAMPED * qp.unit_length:
         for k in range(len(it.s)):
             it.s[k] = larger(it.s[k], LOOSENED * unit)
     region.mu = region.first_mu = mu if mu > 0.0 else share * _gain_at_bounds(region)
     for k in range(len(it.s)):
         it.z[k] = region.mu / it.s[k]
         region.last_stiffness[k] = it.z[k] / it.s[k]
+        region.damping[k] = 1.0 / (it.s[k] + FARTHEST_PUSH * unit)
     refresh(qp, it)
     region.first_residual, region.radius, region.delta = (
         it.residual,
@@ -150,7 +159,8 @@ def _project_gradient(region: Region, aim: float) -> None:
     """Solve for the preconditioned gradient, and take the multipliers' part out of the gradient itself."""
     qp, it, step, kkt = region.qp, region.it, region.descent.step, region.preconditioner
     for k in range(len(it.s)):
-        region.descent.target[k] = region.direction.target[k] = region.mu - it.s[k] * it.z[k]
+        region.direction.target[k] = region.mu - it.s[k] * it.z[k]
+        region.descent.target[k] = region.direction.target[k] - region.mu * region.damping[k] * it.s[k]
     newton(qp, it, kkt, region.descent, 0.0, 1.0)
     force = largest(step.force[: qp.n])
     if qp.m > 0:
@@ -182,6 +192,8 @@ def _minimise_model(region: Region) -> bool:
         fill(descent.force, 0.0)
     region.indefinite = False
     accuracy = ACCURACY_WHEN_FULL if lanczos.same_hessian else ACCURACY_OTHERWISE
+    if region.settings.preconditioner == Preconditioner.IDENTITY:
+        accuracy *= region.mu / region.first_mu  # B's condition grows as 1/μ, and hides soft directions
     value = gltr(
         lanczos, region.preconditioner, descent, region.radius, accuracy, probe, region.direction.step.dv
     )
@@ -234,14 +246,14 @@ def _next_subproblem(region: Region, aim: float) -> None:
 def _extrapolate(region: Region, mu: float) -> bool:
     """Go as far along the series as keeps the slacks positive and lowers the next barrier function."""
     it, direction, fall = region.it, region.other, mu / region.mu
-    puiseux = region.settings.extrapolation == Extrapolation.PUISEUX
-    expand(region.series, region.qp, it, region.kkt, direction, mu, 1.0 - fall, puiseux)
+    expand(region.series, region.qp, it, region.kkt, direction, mu, 1.0 - fall)
     t = 1.0
     for attempt in range(EXTRAPOLATION_TRIES):
         evaluate_series(region.series, t, direction)
         if room(it.s, direction.ds) * (1.0 - 0.05 * fall) >= 1.0:  # no slack falls far faster than μ
             slope, curvature = line(region, direction)
-            slope += (region.mu - mu) * dot(direction.ds, it.inverse_s)  # it was the old function's
+            push = dot(direction.ds, it.inverse_s) - dot(direction.ds, region.damping)
+            slope += (region.mu - mu) * push  # it was the old function's
             if decreases(it, mu, direction.ds, slope, curvature, 1.0)[0] >= 0.0:
                 region.mu, region.step_length = mu, t
                 advance(region, direction, 1.0, direction.dz, direction.step.dy)

@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from qpb_engine import warmup
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_form_of_the_engine():
+    """Left to itself, a run on a cold cache would change from plain Python to compiled code midway."""
+    warmup()
+
+
+@pytest.fixture(autouse=True)
+def this_checkout_in_subprocesses(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).resolve().parents[1]), prepend=os.pathsep)
