@@ -80,6 +80,7 @@ def jump_between_bounds(qp: QP, point: Point, proposal: Floats) -> bool:
     """Tabu search from an evaluated point; True if it has left a lower x in `proposal`."""
     n, H, jumps = qp.n, qp.H, _new_jumps(qp, point)
     least_gain = WORTHWHILE * point.objective_scale
+    longest_bar = max(0.275 * min(n, 100), 0.75 * min(n, 12))  # a few variables need a larger share
     level = lowest = 0.0
     for turn in range(min(JUMPS_PER_VARIABLE * n, 1 + MOST_SCANNED // max(n, 1))):
         j = _price(jumps, turn, lowest - level - least_gain, least_gain)
@@ -92,7 +93,7 @@ def jump_between_bounds(qp: QP, point: Point, proposal: Floats) -> bool:
             add_row(H, j, jumps.target[j] - jumps.x[j], jumps.gradient)
         jumps.x[j] = jumps.target[j]
         # A bar of varying length keeps the search from cycling.
-        jumps.barred_until[j] = turn + 2 + (1 + turn * 7 % 11) * min(n, 100) // 40
+        jumps.barred_until[j] = turn + 2 + int(longest_bar * (1 + turn * 7 % 11) / 11)
         if level < lowest - least_gain:
             lowest = level
             copy(jumps.x, proposal)

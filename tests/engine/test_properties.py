@@ -116,7 +116,7 @@ def test_the_local_search_reaches_more_global_minima():
         least = (((vertices @ p.H / 2) + p.g) * vertices).sum(axis=1).min()
         for searching in found:
             found[searching] += p.solve(local_search=searching).objective < least + 1e-9
-    assert found[False] < found[True]
+    assert found[False] < found[True] >= 38
 
 
 def test_a_level_direction_is_no_ray():
