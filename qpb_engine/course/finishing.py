@@ -29,8 +29,8 @@ BACK_OFF = 1e-2
 BACK_OFF_IN_TRUST_REGION = 0.1
 ROUNDS = 5
 ROUNDS_FROM_GIVEN_POINT = 8  # no iterations have been spent yet
-# A given active set is no guide if it is wrong in more than a few entries plus this share of the variables.
-FEW, MISLEADING = 3, 0.2
+# A face is past mending if it is wrong in more than a few entries plus this share of the variables.
+FEW, MISLEADING_IF_GIVEN, MISLEADING = 3, 0.2, 0.6
 # A face whose equations are not met to this accuracy has no solution, so its signs mean nothing.
 CONSISTENT = 1e-6
 # Held rows are stiff, and with less regularisation than this they swamp H in a condensed factor.
@@ -116,7 +116,8 @@ def polish(solver: Solver) -> None:
     misplaced = solve_on_face(qp, face, space.kkt, aim_of(solver.settings))
     if misplaced > 0:
         polishing.rounds_left -= 1
-        most = FEW + MISLEADING * qp.n if solver.iterations == 0 else polishing.misplaced + 1.0
+        most = min(FEW + MISLEADING * qp.n, polishing.misplaced + 1.0)
+        most = FEW + MISLEADING_IF_GIVEN * qp.n if solver.iterations == 0 else most
         polishing.misplaced = misplaced
         if polishing.rounds_left == 0 or misplaced > most or face.residual > CONSISTENT:
             _polish_failed(solver)
