@@ -120,7 +120,7 @@ def report_iteration(solver: Solver) -> tuple[int, Floats, float, float, float, 
             path = solver.recession
         point, mu, length, radius = path.it.point, path.it.mu, path.primal_step, INFINITY
     if stage == Stage.RECESSION:  # its iterate is a direction, and x stands still
-        point = solver.space.path.it.point
+        point = solver.diverged
     shown = new_point(solver.reduction.original.n, solver.reduction.original.m)
     restore(solver.reduction, point, shown)
     x = shown.v[: solver.reduction.original.n]

@@ -87,7 +87,7 @@ def _turns_to_ray(solver: Solver, path: Path) -> bool:
         return True
     diverged = largest(point.v) > DIVERGED * path.first_size or solver.progress.idle >= PATIENCE // 2
     if diverged and not solver.recession_started and point.dual_error > aim_of(solver.settings) / AIM:
-        seek_ray(solver)
+        seek_ray(solver, point)
         return True
     return False
 

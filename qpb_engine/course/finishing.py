@@ -5,9 +5,11 @@ from __future__ import annotations
 from qpb_engine.course.state import Solver, Stage, enter, finish_as_graded, finish_with_best, restart_phases
 from qpb_engine.course.verdict import AIM, aim_of, consider, examine, grade, keep, score_of
 from qpb_engine.jit import Flags, kernel
+from qpb_engine.linalg.matrix import magnitude_of_row
 from qpb_engine.linalg.vectors import INFINITY, copy, largest
 from qpb_engine.methods.iterate import Iterate
 from qpb_engine.methods.polish import (
+    FREE,
     curves_upwards_if_weak_let_go,
     face_of_iterate,
     face_of_point,
@@ -40,8 +42,6 @@ LEAST_DELTA = 1e-8
 TRIES_FOR_A_FACE = 3
 # A bound that bears no load is about √μ from the iterate, so this near counts as touching it.
 TOUCHING = 1e-6
-# δ lets a little negative curvature through the held rows, so a flat face needs this much more ρ.
-FLAT_FACE = 100.0
 # Objectives closer than this, relatively, are the same.
 SAME_OBJECTIVE = 1e-9
 
@@ -74,9 +74,14 @@ def polish_last(solver: Solver, it: Iterate, active: Flags, rho: float, delta: f
 def _polish_iterate(solver: Solver, it: Iterate, active: Flags, rho: float, delta: float) -> None:
     face, point = solver.space.face, it.point
     face_of_iterate(face, it, active)
-    # At the last try the method's own δ may be what an ill-conditioned face needs.
-    face.rho = max(rho, LEAST_RHO) if solver.space.convex else rho * (FLAT_FACE if solver.exhausted else 1.0)
-    face.delta = delta if solver.exhausted and not solver.reduction.is_dense else max(delta, LEAST_DELTA)
+    face.rho, face.delta = max(rho, LEAST_RHO), max(delta, LEAST_DELTA)
+    if not solver.space.convex:
+        late = solver.exhausted or (
+            solver.reduction.reduced.m > 0 and point.gap_error < CLEAR_ERROR_IF_SPARSE
+        )
+        face.rho = solver.region.most_rho if late else rho
+    elif solver.exhausted and not solver.reduction.is_dense:
+        face.delta = delta  # at the last try, the method's own may be what an ill-conditioned face needs
     gained_by_violation = it.residual * largest(point.u) * len(point.u)
     begin_polish(
         solver, ROUNDS, point.objective + SAME_OBJECTIVE * point.objective_scale + gained_by_violation
@@ -199,7 +204,11 @@ def _curves_upwards_at(solver: Solver, point: Point) -> bool:
     copy_point(point, face.point)
     evaluate(qp, face.point)
     face_of_point(qp, face, TOUCHING)
-    face.delta = max(face.delta, LEAST_DELTA)
+    for k in range(qp.n + qp.m):  # it must touch in the caller's units too
+        v, unit = point.v[k], min(qp.unit_length, 1.0 / solver.reduction.scale[k])
+        distance = min(v - qp.lower[k], qp.upper[k] - v)
+        size = abs(v) if k < qp.n else magnitude_of_row(qp.A, k - qp.n, point.v)
+        face.held[k] = FREE if distance > TOUCHING * (unit + size) else face.held[k]
     return factorise_face(face, solver.space.kkt, False)
 
 

@@ -9,6 +9,7 @@ from qpb_engine.course.proofs import (
     heads_away,
     looks_infeasible,
     path_without_objective,
+    seek_ray,
     suspect_ray,
 )
 from qpb_engine.course.state import (
@@ -153,8 +154,11 @@ def _has_found_ray(solver: Solver, region: Region) -> bool:
     point, dv, kkt = region.it.point, region.direction.step.dv, region.preconditioner
     if heads_away(region.qp, region.it, dv) and suspect_ray(solver, point, dv, kkt):
         return True
-    diverged = largest(point.v) > DIVERGED * solver.interior.first_size
-    return diverged and suspect_ray(solver, point, point.v, kkt)
+    if not largest(point.v) > DIVERGED * solver.interior.first_size:
+        return False
+    if not suspect_ray(solver, point, point.v, kkt) and not solver.recession_started:
+        seek_ray(solver, point)
+    return solver.stage != Stage.TRUST_REGION
 
 
 @kernel

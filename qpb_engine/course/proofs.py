@@ -177,36 +177,40 @@ def _purify(solver: Solver, point: Point, direction: Floats, kkt: KKT) -> bool:
 
 
 @builder
-def seek_ray(solver: Solver) -> None:
-    """For convex problems whose iterates diverge without settling on a direction."""
+def seek_ray(solver: Solver, point: Point) -> None:
+    """For iterates that diverge without settling on a direction: project on those that keep every bound.
+
+    With a convex H, -g is projected on the ones that H all but ignores. Otherwise x itself is.
+    """
     _need_proof(solver)
-    qp = solver.reduction.reduced
-    cone = QP(qp.n, qp.m, qp.H, qp.A, floats(qp.n), floats(qp.n + qp.m), floats(qp.n + qp.m), ridge=RIDGE)
-    cone.unit_gradient = cone.unit_objective = RIDGE
-    add_multiple(cone.g, RIDGE / max(largest(qp.g), RIDGE), qp.g)
+    qp, convex = solver.reduction.reduced, solver.space.convex
+    H, pull = qp.H if convex else empty_rows(qp.n, qp.n, 0), qp.g if convex else point.v[: qp.n]
+    cone = QP(qp.n, qp.m, H, qp.A, floats(qp.n), floats(qp.n + qp.m), floats(qp.n + qp.m))
+    cone.ridge = cone.unit_gradient = cone.unit_objective = RIDGE if convex else 1.0
+    add_multiple(cone.g, (RIDGE if convex else -1.0) / max(largest(pull), RIDGE), pull)
     for k in range(qp.n + qp.m):
         cone.lower[k] = 0.0 if qp.lower[k] > -INFINITY else -INFINITY
         cone.upper[k] = 0.0 if qp.upper[k] < INFINITY else INFINITY
     path = solver.recession = new_path(cone, solver.reduction.inequalities)
-    use_hessian(solver.space.kkt, True)
+    use_hessian(solver.space.kkt, convex)
     start_from_origin(cone, path.it, solver.space.kkt, path.direction.step)
     begin_path(path)
-    solver.recession_started = True
+    solver.recession_started, solver.diverged, solver.resume = True, point, solver.stage
     enter(solver, Stage.RECESSION.value)
 
 
 @kernel
 def follow_to_ray(solver: Solver) -> None:
-    """Project -g on the directions that keep every bound and that H all but ignores: a ray, or zero."""
+    """The projection is a ray, or zero."""
     path, kkt, d = solver.recession, solver.space.kkt, solver.recession.it.point.v
     moved = follow(path, kkt, ELASTIC_AIM, False)
     if not moved and not gives_out(solver):
         return
     count_iteration(solver)
     note_progress(solver.progress, path.it, ELASTIC_AIM)
-    point = solver.space.path.it.point
-    found = find_ray(solver.judge, solver.proof, point, d)
-    if found or not moved or solver.progress.idle >= PATIENCE_WITH_PROOF or not largest(d) > RIDGE:
-        enter(solver, Stage.PATH.value)
-        if found or (moved and largest(d) > RIDGE and _purify(solver, point, d, kkt)):
-            _act_on_ray(solver, point)
+    found = find_ray(solver.judge, solver.proof, solver.diverged, d)
+    hopeful = moved and largest(d) > RIDGE
+    if found or not hopeful or solver.progress.idle >= PATIENCE_WITH_PROOF:
+        enter(solver, solver.resume)
+        if found or (hopeful and _purify(solver, solver.diverged, d, kkt)):
+            _act_on_ray(solver, solver.diverged)

@@ -95,8 +95,9 @@ def _new_solver(reduction: Reduction, space: Workspace, settings: Settings, prob
     """The given point, or the origin, becomes the judge's best until there is a better."""
     judge, search = new_judge(reduction, settings), Search(floats(reduction.variables))
     solver = Solver(
-        settings, reduction, space, judge, Progress(), Polishing(), search, UNSET, UNSET, UNSET, UNSET, UNSET
-    )
+        settings, reduction, space, judge, Progress(), Polishing(), search,
+        elastic=UNSET, recession=UNSET, diverged=UNSET, interior=UNSET, region=UNSET, proof=UNSET,
+    )  # fmt: skip
     given = judge.whole
     copy(problem.x, given.v)
     copy(problem.z, given.u)

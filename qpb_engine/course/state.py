@@ -13,6 +13,7 @@ from qpb_engine.methods.iterate import Iterate
 from qpb_engine.methods.path_following import Path
 from qpb_engine.methods.polish import Face
 from qpb_engine.prepare.reduction import Reduction
+from qpb_engine.qp import Point
 from qpb_engine.result import Status
 from qpb_engine.settings import Settings
 
@@ -97,12 +98,13 @@ class Solver:
     # Unset until their flag below says otherwise.
     elastic: Path
     recession: Path
+    diverged: Point  # the iterate that the recession problem interrupted
     interior: Path
     region: Region
     proof: Proof
 
     stage: int = Stage.CLASSIFY.value
-    resume: int = 0  # the stage that polishing or the feasibility problem interrupted
+    resume: int = 0  # the stage that polishing or an auxiliary problem interrupted
     status: int = 0
     given_x: bool = False
     warm: bool = False  # multipliers were given too

@@ -55,9 +55,11 @@ class Region:
     last_shift: float = 0.0
     rho: float = 0.0
     least_rho: float = 0.0
+    most_rho: float = 0.0
     delta: float = 0.0
     step_length: float = 0.0
     indefinite: bool = False  # the whole Hessian's factor has shown what the preconditioner cannot
+    probed: bool = False  # the last step looked for negative curvature
     steps_in_subproblem: int = 0
 
 

@@ -245,8 +245,10 @@ def _reconcile_rows(it: Iterate, direction: Direction, kkt: KKT) -> None:
 
 @kernel
 def _regularise(path: Path, primal: bool, dual: bool) -> None:
-    if primal:
-        path.rho = min(10.0 * path.rho, MOST_REGULARISATION)
+    if primal:  # ρ turns a length into a force, so large multipliers leave room for more of it
+        point = path.it.point
+        stiffness = max(1.0, largest(point.u) / (path.qp.unit_length + largest(point.v)))
+        path.rho = min(10.0 * path.rho, MOST_REGULARISATION * stiffness)
     if dual:
         path.delta = min(10.0 * path.delta, MOST_REGULARISATION)
 

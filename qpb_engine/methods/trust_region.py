@@ -39,6 +39,8 @@ INSIDE, CRAMPED, LOOSENED = 1e-9, 1e-7, 1e-3
 FARTHEST_PUSH = 1e3
 # ρ is also the curvature that the inertia test overlooks, so it is relative to H where H is small.
 REGULARISATION = 1e-9
+# Where H is flat, rounding and δ can each fake negative curvature, and up to this much more ρ is needed.
+FLAT = 100.0
 LEAST_DELTA, MOST_DELTA = 1e-13, 1e-6
 FIRST_SHIFT = 1e-2
 SHIFT_GROWTH = 4.0
@@ -83,7 +85,7 @@ def begin(region: Region, mu: float, share: float) -> None:
     region.rho = REGULARISATION * (
         1.0 if region.convex else clip(largest(qp.H.values[: entries(qp.H)]), 1e-6, 1.0)
     )
-    region.least_rho = region.rho * (1e-6 if region.convex else 1e-2)
+    region.least_rho, region.most_rho = region.rho * (1e-6 if region.convex else 1e-2), FLAT * region.rho
 
 
 @kernel
@@ -190,7 +192,7 @@ def _minimise_model(region: Region) -> bool:
     probe = region.indefinite or (region.shift > 0.0 and decrement < negligible)
     if probe and decrement < 1e-6 * negligible:
         fill(descent.force, 0.0)
-    region.indefinite = False
+    region.indefinite, region.probed = False, probe
     accuracy = ACCURACY_WHEN_FULL if lanczos.same_hessian else ACCURACY_OTHERWISE
     if region.settings.preconditioner == Preconditioner.IDENTITY:
         accuracy *= region.mu / region.first_mu  # B's condition grows as 1/μ, and hides soft directions
@@ -217,6 +219,9 @@ def _relax_shift(region: Region) -> None:
     if region.shift == 0.0:
         return
     leftmost = region.lanczos.T.leftmost
+    if leftmost >= 0.0 and region.probed:  # the inertia was a false alarm
+        region.rho = region.least_rho = min(10.0 * region.rho, region.most_rho)
+        region.delta = max(region.delta, min(10.0 * region.delta, REGULARISATION))
     if leftmost >= 0.0 or not region.lanczos.same_hessian:
         region.last_shift, region.shift = 0.5 * region.shift, 0.0
     else:
