@@ -80,6 +80,7 @@ def _polish_iterate(solver: Solver, it: Iterate, active: Flags, rho: float, delt
             solver.reduction.reduced.m > 0 and point.gap_error < CLEAR_ERROR_IF_SPARSE
         )
         face.rho = solver.region.most_rho if late else rho
+        face.delta = solver.region.most_delta if late else face.delta
     elif solver.exhausted and not solver.reduction.is_dense:
         face.delta = delta  # at the last try, the method's own may be what an ill-conditioned face needs
     gained_by_violation = it.residual * largest(point.u) * len(point.u)
@@ -115,7 +116,7 @@ def polish(solver: Solver) -> None:
     """One round: solve on the face, then accept it, mend it or give it up."""
     space, polishing, qp = solver.space, solver.polishing, solver.reduction.reduced
     face = space.face
-    if not factorise_face(face, space.kkt, space.convex):
+    if not _factorise_face(solver):
         _polish_failed(solver)
         return
     misplaced = solve_on_face(qp, face, space.kkt, aim_of(solver.settings))
@@ -137,6 +138,18 @@ def polish(solver: Solver) -> None:
         _found_minimum(solver, face.point, True)
     else:
         _polish_failed(solver)
+
+
+@kernel
+def _factorise_face(solver: Solver) -> bool:
+    """Nearly dependent rows let negative curvature through δ, so a last try is also made with little."""
+    face, kkt, convex = solver.space.face, solver.space.kkt, solver.space.convex
+    if factorise_face(face, kkt, convex):
+        return True
+    if convex or not solver.exhausted or face.delta <= solver.region.delta:
+        return False
+    face.delta = solver.region.delta
+    return factorise_face(face, kkt, False)
 
 
 @kernel
@@ -209,7 +222,7 @@ def _curves_upwards_at(solver: Solver, point: Point) -> bool:
         distance = min(v - qp.lower[k], qp.upper[k] - v)
         size = abs(v) if k < qp.n else magnitude_of_row(qp.A, k - qp.n, point.v)
         face.held[k] = FREE if distance > TOUCHING * (unit + size) else face.held[k]
-    return factorise_face(face, solver.space.kkt, False)
+    return _factorise_face(solver)
 
 
 @kernel

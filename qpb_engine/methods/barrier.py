@@ -57,6 +57,7 @@ class Region:
     least_rho: float = 0.0
     most_rho: float = 0.0
     delta: float = 0.0
+    most_delta: float = 0.0
     step_length: float = 0.0
     indefinite: bool = False  # the whole Hessian's factor has shown what the preconditioner cannot
     probed: bool = False  # the last step looked for negative curvature

@@ -18,7 +18,7 @@ SIGNIFICANT = 1e-11
 # d'Hd is zero only at the level of rounding: a little more is an ill-conditioned but bounded problem.
 FLAT = 4e-16
 # A direction 1e-8 from H's null space still looks flat, yet has a slope of that order on a bounded problem.
-# So a relative slope must be this many times what is left of Hd, or else beyond all such doubt.
+# So a relative slope must be this many times what is left of Hd and Ad, or else beyond all such doubt.
 ABOVE_IMPURITY, SURE_SLOPE = 1e3, 1e-4
 
 
@@ -63,19 +63,26 @@ def farkas_margin(qp: QP, u: Floats, x: Floats, terms: Floats) -> float:
 
 
 @kernel
+def _departure(qp: QP, d: Floats) -> float:
+    """The greatest relative rate at which d heads for a row's limit; the first, once that rules d out."""
+    worst = 0.0
+    for i in range(qp.m):
+        rate = row_of(qp.A, i, d)
+        if rate != 0.0 and abs(qp.upper[qp.n + i] if rate > 0.0 else qp.lower[qp.n + i]) < INFINITY:
+            share = abs(rate) / magnitude_of_row(qp.A, i, d)
+            if not share <= CANCELLED:
+                return share
+            worst = max(worst, share)
+    return worst
+
+
+@kernel
 def is_recession(qp: QP, d: Floats) -> bool:
     """Drop the entries of d that head for a bound; say whether the rows then let x + td go on for ever."""
     for j in range(qp.n):
         if abs(qp.upper[j] if d[j] > 0.0 else qp.lower[j]) < INFINITY:
             d[j] = 0.0
-    if not 0.0 < largest(d) < INFINITY:
-        return False
-    for i in range(qp.m):
-        rate = row_of(qp.A, i, d)
-        bounded = abs(qp.upper[qp.n + i] if rate > 0.0 else qp.lower[qp.n + i]) < INFINITY
-        if bounded and not abs(rate) <= CANCELLED * magnitude_of_row(qp.A, i, d):
-            return False
-    return True
+    return 0.0 < largest(d) < INFINITY and _departure(qp, d) <= CANCELLED
 
 
 @kernel
@@ -91,5 +98,6 @@ def descent_along(qp: QP, x: Floats, d: Floats) -> tuple[bool, float, float]:
         impurity = max(impurity, abs(bend) / bend_terms) if bend * d[j] != 0.0 else impurity
     if curvature < -SIGNIFICANT * curvature_terms:
         return True, slope, curvature
+    impurity = max(impurity, _departure(qp, d))
     least_slope = clip(ABOVE_IMPURITY * impurity, 10.0 * CANCELLED, SURE_SLOPE) * slope_terms
     return curvature <= FLAT * curvature_terms and slope < -least_slope, slope, 0.0

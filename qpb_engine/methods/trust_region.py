@@ -41,6 +41,8 @@ FARTHEST_PUSH = 1e3
 REGULARISATION = 1e-9
 # Where H is flat, rounding and δ can each fake negative curvature, and up to this much more ρ is needed.
 FLAT = 100.0
+# A dependent row's pivot δ stands clear of the rounding in 1/ρ once their product is this large.
+STABLE = 1e-15
 LEAST_DELTA, MOST_DELTA = 1e-13, 1e-6
 FIRST_SHIFT = 1e-2
 SHIFT_GROWTH = 4.0
@@ -86,6 +88,7 @@ def begin(region: Region, mu: float, share: float) -> None:
         1.0 if region.convex else clip(largest(qp.H.values[: entries(qp.H)]), 1e-6, 1.0)
     )
     region.least_rho, region.most_rho = region.rho * (1e-6 if region.convex else 1e-2), FLAT * region.rho
+    region.most_delta = min(STABLE / region.most_rho, MOST_DELTA)
 
 
 @kernel
@@ -221,7 +224,7 @@ def _relax_shift(region: Region) -> None:
     leftmost = region.lanczos.T.leftmost
     if leftmost >= 0.0 and region.probed:  # the inertia was a false alarm
         region.rho = region.least_rho = min(10.0 * region.rho, region.most_rho)
-        region.delta = max(region.delta, min(10.0 * region.delta, REGULARISATION))
+        region.delta = max(region.delta, min(10.0 * region.delta, region.most_delta))
     if leftmost >= 0.0 or not region.lanczos.same_hessian:
         region.last_shift, region.shift = 0.5 * region.shift, 0.0
     else:
