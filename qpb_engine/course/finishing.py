@@ -7,6 +7,7 @@ from qpb_engine.course.verdict import AIM, aim_of, consider, examine, grade, kee
 from qpb_engine.jit import Flags, kernel
 from qpb_engine.linalg.matrix import magnitude_of_row
 from qpb_engine.linalg.vectors import INFINITY, copy, largest
+from qpb_engine.methods.curvature import finds_negative_curvature
 from qpb_engine.methods.iterate import Iterate
 from qpb_engine.methods.polish import (
     FREE,
@@ -168,7 +169,13 @@ def _is_local_minimum(solver: Solver) -> bool:
     if face.point.objective > solver.polishing.ceiling or not _meets_tolerances(solver, face.point, share):
         return False
     converged = solver.exhausted and solver.region.steps_in_subproblem == 0
-    return converged or curves_upwards_if_weak_let_go(qp, face, solver.space.kkt)
+    return (converged or curves_upwards_if_weak_let_go(qp, face, solver.space.kkt)) and _is_confirmed(solver)
+
+
+@kernel
+def _is_confirmed(solver: Solver) -> bool:
+    """The last factor had the right inertia. Without rows it was Cholesky's, which cannot mislead."""
+    return solver.reduction.reduced.m == 0 or not finds_negative_curvature(solver.space.kkt)
 
 
 @kernel
@@ -222,7 +229,7 @@ def _curves_upwards_at(solver: Solver, point: Point) -> bool:
         distance = min(v - qp.lower[k], qp.upper[k] - v)
         size = abs(v) if k < qp.n else magnitude_of_row(qp.A, k - qp.n, point.v)
         face.held[k] = FREE if distance > TOUCHING * (unit + size) else face.held[k]
-    return _factorise_face(solver)
+    return _factorise_face(solver) and _is_confirmed(solver)
 
 
 @kernel

@@ -58,6 +58,16 @@ def magnitude_of_row(M: Rows, i: int, x: Floats) -> float:
 
 
 @sweep
+def row_sum(M: Rows, i: int) -> float:
+    """Of magnitudes. The largest bounds M's eigenvalues."""
+    total = 0.0
+    row = M.values[M.starts[i] : M.starts[i + 1]]
+    for p in range(len(row)):
+        total += abs(row[p])
+    return total
+
+
+@sweep
 def add_full_product(values: Floats, x: Floats, out: Floats) -> None:
     """out += Mx for full rows. Four at a time, since one row's sum must wait for its own last term."""
     n, whole = len(x), len(out) - len(out) % 4

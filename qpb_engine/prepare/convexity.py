@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from qpb_engine.jit import kernel, reduction
+from qpb_engine.jit import kernel
 from qpb_engine.linalg.kkt import HELD, KKT, factorise
-from qpb_engine.linalg.matrix import Rows, diagonal_entry
+from qpb_engine.linalg.matrix import Rows, diagonal_entry, row_sum
 from qpb_engine.linalg.vectors import fill
 
 # Rounding leaves a singular H with eigenvalues a little below zero. This share of its own diagonal
@@ -12,21 +12,12 @@ from qpb_engine.linalg.vectors import fill
 ROUNDING = 1e-11
 
 
-@reduction
-def _row_sum(H: Rows, j: int) -> float:
-    total = 0.0
-    row = H.values[H.starts[j] : H.starts[j + 1]]
-    for p in range(len(row)):
-        total += abs(row[p])
-    return total
-
-
 @kernel
 def is_convex(H: Rows, kkt: KKT) -> bool:
     """`kkt` is H's own system; it is factored if the diagonal does not decide."""
     dominant = True
     for j in range(H.rows):
-        diagonal, total = diagonal_entry(H, j), _row_sum(H, j)
+        diagonal, total = diagonal_entry(H, j), row_sum(H, j)
         if diagonal <= 0.0 < total:
             return False
         dominant &= total <= (2.0 + ROUNDING) * diagonal

@@ -124,3 +124,14 @@ def test_a_level_direction_is_no_ray():
     for seed in range(200):
         p = planted.optimal(seed, 7, seed % 3, rank=1, degenerate=1.0)
         planted.assert_optimal(p, p.solve(method="trust-region"))
+
+
+def test_no_saddle_hides_behind_a_dependent_row():
+    """Relaxed assignment problems: H has zeros on its diagonal, and the rows have one too many."""
+    sums = np.r_[np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3))]
+    lower, upper = np.r_[np.zeros(9), np.ones(6)], np.r_[np.full(9, np.inf), np.ones(6)]
+    for seed in range(600):
+        flows, distances = np.random.default_rng(seed).integers(0, 4, (2, 3, 3))
+        H = np.kron(flows + flows.T, distances + distances.T) * 1.0
+        p = planted.Planted(H, np.zeros(9), sums, lower, upper)
+        planted.assert_local_minimum(p, p.solve())
