@@ -143,14 +143,21 @@ def polish(solver: Solver) -> None:
 
 @kernel
 def _factorise_face(solver: Solver) -> bool:
-    """Nearly dependent rows let negative curvature through δ, so a last try is also made with little."""
+    """A wrong inertia may be δ's fault.
+
+    Too little leaves a dependent row's pivot to rounding. Too much lets negative curvature through rows
+    that are nearly dependent.
+    """
     face, kkt, convex = solver.space.face, solver.space.kkt, solver.space.convex
     if factorise_face(face, kkt, convex):
         return True
-    if convex or not solver.exhausted or face.delta <= solver.region.delta:
+    if kkt.too_few_negative:
+        face.delta *= 100.0
+    elif not convex and solver.exhausted and solver.region.delta < face.delta:
+        face.delta = solver.region.delta
+    else:
         return False
-    face.delta = solver.region.delta
-    return factorise_face(face, kkt, False)
+    return factorise_face(face, kkt, convex)
 
 
 @kernel

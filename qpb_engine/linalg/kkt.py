@@ -58,6 +58,7 @@ class KKT:
     holds_face: bool = False  # set by a caller who may want this very factor again
     delta: float = 0.0
     force_is_worse: bool = False  # than the gap, in the last refinement
+    too_few_negative: bool = False  # pivots in the last factor, which only rounding can cause
     schur: bool = False
     entries: int = 0  # of the factor
     flops: float = 0.0  # of one factorisation
@@ -106,6 +107,7 @@ def factorise(kkt: KKT, rho: float, delta: float, convex: bool) -> bool:
         finished = factorise_dense_kkt(kkt.dense, kkt.G, kkt.curved, kkt.A, kkt.diagonal)
     else:
         finished = factorise_sparse_kkt(kkt.sparse, kkt.diagonal)
+    kkt.too_few_negative = finished and pivots.negative < pivots.most_negative
     return finished and pivots.negative == pivots.most_negative
 
 
