@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def prepare_benchmark(
     starts: Offsets, neighbours: Indices, values: Floats
 ) -> tuple[SparseFactor, int, float]:
-    analysis = analyse(starts, neighbours, indices(0))
+    analysis = analyse(starts, neighbours, indices(0), np.inf)
     factor = allocate(analysis)
     load_values(factor, values)
     return factor, analysis.entries, analysis.flops

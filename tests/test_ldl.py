@@ -271,7 +271,7 @@ def arrays_within(item, found):
 @pytest.mark.parametrize(("density", "supernodal"), [(0.01, False), (0.2, True)])
 def test_analysis_picks_the_kind_and_foretells_the_memory(density, supernodal):
     starts, neighbours, _ = off_diagonal(quasi_definite(np.random.default_rng(8), 150, density)[0])
-    analysis = analyse(starts, neighbours, indices(0))
+    analysis = analyse(starts, neighbours, indices(0), np.inf)
     factor = allocate(analysis)
     assert factor.is_supernodal == supernodal
     before = arrays_within(analysis, {})

@@ -25,7 +25,7 @@ def find_order(
     starts: Offsets, neighbours: Indices, stage: Indices, attempts: int
 ) -> tuple[Indices, int, float]:
     if attempts == AUTOMATIC:
-        analysis = analyse(starts, neighbours, stage)
+        analysis = analyse(starts, neighbours, stage, np.inf)
         return analysis.elimination.order, analysis.entries, analysis.flops
     graph = Graph(len(stage), starts, neighbours)
     dense = dense_degree(graph)

@@ -41,6 +41,9 @@ DISSECTION_WORK = 1800.0
 MULTILEVEL_WORK = 10_000.0
 MOST_ATTEMPTS = 3  # more seldom find a better separator
 
+# Stages make for an accurate factor, and are given up only to save this many times the flops.
+WORTH_WAIVING = 2.0
+
 # Flops for each column, and for each front, at which the two kinds of factor are about as fast.
 SUPERNODAL_COLUMN = 55.0
 SUPERNODAL_FRONT = 1200.0
@@ -67,13 +70,14 @@ class SparseFactor:
 
 
 @builder
-def analyse(starts: Offsets, neighbours: Indices, stage: Indices) -> Analysis:
+def analyse(starts: Offsets, neighbours: Indices, stage: Indices, affordable: float) -> Analysis:
     """The graph is K's pattern off the diagonal, both triangles, and must not change before `allocate`.
 
-    `stage` is empty, or 0 or 1 for each node. Then the factor is that of an order with every 0 first.
+    `stage` is empty, or 0 or 1 for each node. Then the factor is that of an order with every 0 first,
+    unless that takes more than `affordable` flops and a free order far fewer: then `stage` is cleared.
     """
     graph = Graph(len(starts) - 1, starts, neighbours)
-    elimination = choose_ordering(graph, stage if len(stage) > 0 else indices(graph.size))
+    elimination = choose_ordering(graph, stage if len(stage) > 0 else indices(graph.size), affordable)
     flops, too_large = elimination.flops, elimination.entries > MOST_ENTRIES
     if too_large or flops > SUPERNODAL_COLUMN * graph.size:
         analysis = plan_supernodal(graph, elimination)
@@ -83,9 +87,15 @@ def analyse(starts: Offsets, neighbours: Indices, stage: Indices) -> Analysis:
 
 
 @builder
-def choose_ordering(graph: Graph, stage: Indices) -> Elimination:
+def choose_ordering(graph: Graph, stage: Indices, affordable: float) -> Elimination:
     dense = dense_degree(graph)
     greedy = eliminate_symbolically(graph, minimum_degree(graph, stage, dense))
+    if greedy.flops > affordable:
+        free = eliminate_symbolically(graph, minimum_degree(graph, indices(graph.size), dense))
+        if WORTH_WAIVING * free.flops < greedy.flops:
+            greedy = free
+            for k in range(graph.size):
+                stage[k] = 0
     work = greedy.flops / (1 + graph.size + graph.starts[graph.size])
     if work < DISSECTION_WORK:
         return greedy

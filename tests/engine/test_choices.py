@@ -129,3 +129,14 @@ def test_a_saddle_at_the_start_is_left(preconditioner):
     control = Control(preconditioner=preconditioner, local_search=False)
     result = solve([[1, 2], [2, 1]], None, x_l=-1, x_u=1, x=[0, 0], control=control)
     assert result.objective == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(
+    ("n", "m", "in_row"), [(40, 1500, 3), (400, 30, 400)], ids=["tall", "wide and dense"]
+)
+def test_the_automatic_factorisation_leaves_the_smaller_block(n, m, in_row):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(m, n)) * rng.permuted(np.tile(np.arange(n) < in_row, (m, 1)), axis=1)
+    result = solve(np.eye(n), 3 * rng.normal(size=n), A, c_u=1)
+    assert result.status is Status.OPTIMAL
+    assert result.factor_entries <= m * in_row + min(m, n) ** 2
