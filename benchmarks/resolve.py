@@ -2,8 +2,9 @@
 
 Each step perturbs the original problem anew, and ours starts from the last step's answer. Our first
 solve is `solve_qp` alone, without `load`; PIQP's is `setup` and `solve`. The ratio is the mean time of a
-re-solve over the first solve's. Steps without a checked optimum, as when the change leaves no feasible
-point, are counted and not timed.
+re-solve over the first solve's. A changed problem can be harder than the original, so the re-solves are
+also compared with first solves of the same changed problems. Steps without a checked optimum, as
+when the change leaves no feasible point, are counted and not timed.
 """
 
 from __future__ import annotations
@@ -98,14 +99,17 @@ SEQUENCE_SOLVERS = {"ours": _ours, "piqp": _piqp}
 def _measure(solver: str, sequence: list[Problem], repeats: int) -> Figures:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # failures are counted below
         runs = [list(SEQUENCE_SOLVERS[solver](sequence)) for _ in range(repeats)]
+        afresh = [min(next(SEQUENCE_SOLVERS[solver]([p]))[0] for _ in range(repeats)) for p in sequence]
     first, *later = (
-        judge(p, runs[0][step][1]) | {"seconds": min(timed[step][0] for timed in runs)}
+        judge(p, runs[0][step][1])
+        | {"seconds": min(timed[step][0] for timed in runs), "afresh": afresh[step]}
         for step, p in enumerate(sequence)
     )
     optimal = [row for row in later if row["solved"] and row["claim"] == "optimal"]
     figures: Figures = {"first": first, "steps": later, "optimal": len(optimal), "ratio": None}
     if optimal and first["solved"]:
-        figures |= {key: statistics.fmean(row[key] for row in optimal) for key in ("seconds", "iterations")}
+        for key in ("seconds", "iterations", "afresh"):
+            figures[key] = statistics.fmean(row[key] for row in optimal)
         figures["ratio"] = figures["seconds"] / first["seconds"]
     return figures
 
@@ -134,8 +138,10 @@ def run(args: argparse.Namespace) -> Figures:
         )
         s = summary[solver] = {"ratio": geometric_mean(ratios), "worst": max(ratios, default=None)}
         s["time"] = geometric_mean(beside)
+        s["over_afresh"] = geometric_mean(rows[solver]["seconds"] / rows[solver]["afresh"] for rows in timed)
         print(
             f"{solver:9} re-solve over first solve {shown(s['ratio'])} (worst {shown(s['worst'])}), "
+            f"over the same problem afresh {shown(s['over_afresh'])}, "
             f"re-solve time {shown(s['time'])} x {leader}"
         )
     return {"sequences": results, "summary": summary}

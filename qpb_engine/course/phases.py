@@ -54,7 +54,7 @@ BARRIER_SHARE_FROM_POINT = 0.5
 # Subproblems solved at the least μ, and steps that get nowhere, before phase 2 gives up.
 PATIENCE_AT_LEAST_MU = 6
 MOST_IDLE_STEPS = 20
-MOST_STEPS_IN_SUBPROBLEM = 500
+MOST_STEPS_IN_SUBPROBLEM, STEPS_PER_VARIABLE = 500, 0.05
 # Until its score is below this, a lower objective says more for a point than a lower error.
 NEAR_SOLUTION = 1e3
 
@@ -175,7 +175,8 @@ def _review_region(solver: Solver, region: Region, subproblem_solved: bool) -> N
         length = region.step_length * largest(region.direction.step.dv)
         tiny = length <= solver.settings.step_tolerance * (region.qp.unit_length + largest(point.v))
         progress.idle += tiny
-        over = progress.idle >= MOST_IDLE_STEPS or region.steps_in_subproblem >= MOST_STEPS_IN_SUBPROBLEM
+        endless = region.steps_in_subproblem >= MOST_STEPS_IN_SUBPROBLEM + STEPS_PER_VARIABLE * region.qp.n
+        over = progress.idle >= MOST_IDLE_STEPS or endless
     lagging = over or it.residual > 1e3 * allowed_residual(region, INSIDE)
     if lagging and point.primal_error > INSIDE and not solver.feasibility_settled:
         doubt_feasibility(solver)

@@ -30,6 +30,7 @@ from qpb_engine.methods.iterate import (
     typical_length,
     write_stiffness,
 )
+from qpb_engine.methods.relaxation import relax
 from qpb_engine.settings import Extrapolation, Preconditioner
 
 # A point is strictly feasible if its relative residual is below INSIDE and no slack below CRAMPED.
@@ -55,6 +56,8 @@ ACCURACY_WHEN_FULL, ACCURACY_OTHERWISE = 0.5, 1e-3
 # μ falls gently at first, which finds lower minima, and faster while subproblems need a step at most.
 GENTLEST_REDUCTION, STEEPEST_REDUCTION = 0.4, 1e-3
 EXTRAPOLATION_TRIES = 8
+# From this step of a nonconvex subproblem on, coordinate descent follows each.
+LONG_SUBPROBLEM = 4
 
 
 class Outcome(IntEnum):
@@ -123,6 +126,8 @@ def iterate(region: Region, aim: float) -> int:
         return Outcome.SUBPROBLEM_SOLVED.value
     take_step(region)
     region.steps_in_subproblem += 1
+    if region.steps_in_subproblem >= LONG_SUBPROBLEM and not region.convex:
+        relax(region)
     return Outcome.STEPPED.value
 
 

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from qpb_engine import solve
+from qpb_engine import Status, solve
 
 INF = np.inf
 WAYS = list(itertools.product(["path-following", "trust-region"], ["dense", "sparse"]))
@@ -97,3 +97,9 @@ def test_a_long_chain_of_weakly_active_rows():
     second_differences = sp.diags([1.0, -2, 1], [0, 1, 2], shape=(n - 2, n))
     result = solve(sp.eye(n), -np.sqrt(t) - 0.1 * np.sin(np.arange(n)), second_differences, c_l=0)
     assert max(result.primal_error, result.dual_error, result.complementarity_error) < 1e-9
+
+
+def test_a_mesh_that_is_unstable_everywhere_takes_few_iterations():
+    line = sp.diags([-1.0, 1, -1], [-1, 0, 1], shape=(80, 80))
+    result = solve(sp.kronsum(line, line), np.random.default_rng(0).normal(size=6400) / 10, x_l=-1, x_u=1)
+    assert result.status is Status.OPTIMAL and result.iterations < 150
