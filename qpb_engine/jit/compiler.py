@@ -107,6 +107,14 @@ def _declare_everything() -> None:
 class _CalleeLibrary(JITCodeLibrary):
     """Holds one function's unoptimised code."""
 
+    inlines = True
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not (self.inlines or function.is_declaration or function.linkage):  # helpers have a linkage
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def finalize(self) -> None:
         self._finalized = True
 
@@ -157,10 +165,8 @@ def _compile(function: Callable[..., Any], traits: jit.Traits, library: Any) -> 
 @cache
 def _lower(function: Callable[..., Any]) -> Any:
     library = _CalleeLibrary(cpu_target.target_context.codegen(), function.__name__)
-    lowered = _compile(function, jit.FUNCTIONS[function], library)
-    if not jit.FUNCTIONS[function].inlines:
-        library.get_function(lowered.fndesc.mangled_name).add_function_attribute("noinline")
-    return lowered
+    library.inlines = jit.FUNCTIONS[function].inlines
+    return _compile(function, jit.FUNCTIONS[function], library)
 
 
 def compile_entry(function: Callable[..., Any]) -> Any:
