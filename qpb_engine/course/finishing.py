@@ -39,6 +39,9 @@ CONSISTENT = 1e-6
 # Held rows are stiff, and with less regularisation than this they swamp H in a condensed factor.
 LEAST_RHO = 1e-10
 LEAST_DELTA = 1e-8
+# Below this relative gap a nonconvex face with rows is regularised enough for its inertia to be trusted.
+LATE_GAP = 1e-3
+DELTA_GROWTH = 100.0  # when even so a dependent row's pivot is lost to rounding
 # Once a nonconvex iterate meets the tolerances, this many more subproblems may go to finding its face.
 TRIES_FOR_A_FACE = 3
 # A bound that bears no load is about √μ from the iterate, so this near counts as touching it.
@@ -77,11 +80,9 @@ def _polish_iterate(solver: Solver, it: Iterate, active: Flags, rho: float, delt
     face_of_iterate(face, it, active)
     face.rho, face.delta = max(rho, LEAST_RHO), max(delta, LEAST_DELTA)
     if not solver.space.convex:
-        late = solver.exhausted or (
-            solver.reduction.reduced.m > 0 and point.gap_error < CLEAR_ERROR_IF_SPARSE
-        )
-        face.rho = solver.region.most_rho if late else rho
-        face.delta = solver.region.most_delta if late else face.delta
+        late = solver.exhausted or (solver.reduction.reduced.m > 0 and point.gap_error < LATE_GAP)
+        region = solver.region
+        face.rho, face.delta = (region.most_rho, region.most_delta) if late else (rho, face.delta)
     elif solver.exhausted and not solver.reduction.is_dense:
         face.delta = delta  # at the last try, the method's own may be what an ill-conditioned face needs
     gained_by_violation = it.residual * largest(point.u) * len(point.u)
@@ -123,8 +124,10 @@ def polish(solver: Solver) -> None:
     misplaced = solve_on_face(qp, face, space.kkt, aim_of(solver.settings))
     if misplaced > 0:
         polishing.rounds_left -= 1
-        most = min(FEW + MISLEADING * qp.n, polishing.misplaced + 1.0)
-        most = FEW + MISLEADING_IF_GIVEN * qp.n if solver.iterations == 0 else most
+        if solver.iterations == 0:
+            most = FEW + MISLEADING_IF_GIVEN * qp.n
+        else:
+            most = min(FEW + MISLEADING * qp.n, polishing.misplaced + 1.0)
         polishing.misplaced = misplaced
         if polishing.rounds_left == 0 or misplaced > most or face.residual > CONSISTENT:
             _polish_failed(solver)
@@ -152,7 +155,7 @@ def _factorise_face(solver: Solver) -> bool:
     if factorise_face(face, kkt, convex):
         return True
     if kkt.too_few_negative:
-        face.delta *= 100.0
+        face.delta *= DELTA_GROWTH
     elif not convex and solver.exhausted and solver.region.delta < face.delta:
         face.delta = solver.region.delta
     else:

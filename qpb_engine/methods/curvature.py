@@ -41,8 +41,9 @@ def finds_negative_curvature(kkt: KKT) -> bool:
         if not size > CONVERGED * first:
             break
         # `image` is the factored matrix times p, less the shift: H's, with the held rows' reaction.
-        rescale(p, size / last if k > 0 else 0.0)
-        rescale(image, size / last if k > 0 else 0.0)
+        beta = size / last if k > 0 else 0.0
+        rescale(p, beta)
+        rescale(image, beta)
         add_multiple(p, 1.0, preconditioned)
         add_multiple(image, 1.0, residual)
         add_multiple(image, (FLAT - 1.0) * shift, preconditioned)

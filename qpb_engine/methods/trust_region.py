@@ -41,7 +41,7 @@ FARTHEST_PUSH = 1e3
 # ρ is also the curvature that the inertia test overlooks, so it is relative to H where H is small.
 REGULARISATION = 1e-9
 # Where H is flat, rounding and δ can each fake negative curvature, and up to this much more ρ is needed.
-FLAT = 100.0
+RHO_HEADROOM = 100.0
 # A dependent row's pivot δ stands clear of the rounding in 1/ρ once their product is this large.
 STABLE = 1e-15
 LEAST_DELTA, MOST_DELTA = 1e-13, 1e-6
@@ -90,7 +90,8 @@ def begin(region: Region, mu: float, share: float) -> None:
     region.rho = REGULARISATION * (
         1.0 if region.convex else clip(largest(qp.H.values[: entries(qp.H)]), 1e-6, 1.0)
     )
-    region.least_rho, region.most_rho = region.rho * (1e-6 if region.convex else 1e-2), FLAT * region.rho
+    region.least_rho = region.rho * (1e-6 if region.convex else 1e-2)
+    region.most_rho = RHO_HEADROOM * region.rho
     region.most_delta = min(STABLE / region.most_rho, MOST_DELTA)
 
 
