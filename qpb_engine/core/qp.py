@@ -10,12 +10,11 @@ from qpb_engine.core.linalg.matrix import (
     Rows,
     add_transposed_product,
     empty_rows,
-    magnitude_of_row,
-    multiply,
     multiply_symmetric,
+    multiply_with_terms,
 )
-from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, copy, dot, fill, largest
-from qpb_engine.jit import Floats, Indices, builder, floats, kernel, larger, record, reduction, smaller
+from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, copy, fill
+from qpb_engine.jit import Floats, Indices, builder, floats, kernel, larger, record, reduction, smaller, sweep
 
 # Within this relative distance of a bound that it presses on, an entry counts as active.
 ACTIVE = 1e-6
@@ -59,6 +58,7 @@ class Point:
     u: Floats
     gradient: Floats  # Hx + g
     imbalance: Floats  # Hx + g - A'y - z
+    terms: Floats  # |A||x|
     rest: Floats  # what rounding took from (x, y), when they were last refined
     objective: float = 0.0
     violation: float = 0.0
@@ -79,7 +79,7 @@ def without_objective(qp: QP) -> QP:
 
 @builder
 def new_point(n: int, m: int) -> Point:
-    return Point(floats(n + m), floats(n + m), floats(n), floats(n), floats(n + m))
+    return Point(floats(n + m), floats(n + m), floats(n), floats(n), floats(m), floats(n + m))
 
 
 @kernel
@@ -94,7 +94,7 @@ def copy_point(source: Point, target: Point) -> None:
 def evaluate(qp: QP, point: Point) -> None:
     n = qp.n
     x, c, y = point.v[:n], point.v[n:], point.u[n:]
-    multiply(qp.A, x, c)
+    multiply_with_terms(qp.A, x, c, point.terms)
     if qp.elasticity > 0.0:
         add_multiple(c, qp.elasticity, y)
     multiply_symmetric(qp.H, x, point.gradient)
@@ -105,56 +105,56 @@ def evaluate(qp: QP, point: Point) -> None:
     assess(qp, point)
 
 
-@kernel
+@sweep
 def assess(qp: QP, point: Point) -> None:
-    """Finish evaluating a point that has v and u, Hx for its gradient, and -A'y for its imbalance."""
-    n, x, z = qp.n, point.v[: qp.n], point.u[: qp.n]
-    quadratic, linear = 0.5 * dot(x, point.gradient), dot(x, qp.g)
-    point.objective = quadratic + linear
-    point.objective_scale = qp.unit_objective + max(abs(quadratic), abs(linear))
-    reaction = qp.multiplier_weight * max(largest(point.imbalance), largest(z))
-    point.gradient_scale = qp.unit_gradient + max(largest(point.gradient), largest(qp.g), reaction)
-    for j in range(n):
-        point.gradient[j] += qp.g[j]
-        point.imbalance[j] += point.gradient[j] - z[j]
-    point.stationarity = largest(point.imbalance)
-    point.dual_error = point.stationarity / point.gradient_scale
+    """Finish evaluating a point that has v, u and its terms, Hx for its gradient, and -A'y for its imbalance."""
+    x, z, g, gradient, imbalance = point.v, point.u, qp.g, point.gradient, point.imbalance
+    quadratic = linear = slope = reaction = stationarity = squares = 0.0
+    for j in range(qp.n):
+        quadratic, linear = quadratic + x[j] * gradient[j], linear + x[j] * g[j]
+        slope = larger(slope, larger(abs(gradient[j]), abs(g[j])))
+        reaction = larger(reaction, larger(abs(imbalance[j]), abs(z[j])))
+    for j in range(qp.n):
+        gradient[j], imbalance[j] = _balance(gradient[j], g[j], imbalance[j], z[j])
+        stationarity, squares = larger(stationarity, abs(imbalance[j])), squares + imbalance[j] * imbalance[j]
+    point.objective = 0.5 * quadratic + linear
+    point.objective_scale = qp.unit_objective + max(0.5 * abs(quadratic), abs(linear))
+    point.gradient_scale = qp.unit_gradient + max(slope, qp.multiplier_weight * reaction)
+    point.stationarity, point.dual_error = stationarity, stationarity / point.gradient_scale
 
-    _measure_violation(qp, point)
-    point.gap = _duality_gap(qp, point)
+    of_bounds, of_rows = (
+        _measure_limits(qp, point, 0, x[: qp.n]),
+        _measure_limits(qp, point, qp.n, point.terms),
+    )
+    point.violation, point.primal_error = max(of_bounds[0], of_rows[0]), max(of_bounds[1], of_rows[1])
+    point.gap = of_bounds[2] + of_rows[2] + abs(of_bounds[3] + of_rows[3])
     point.gap_error = point.gap / point.objective_scale
-    if not abs(dot(point.imbalance, point.imbalance) + point.objective + point.gap) < INFINITY:
+    if not abs(squares + point.objective + point.gap) < INFINITY:
         point.primal_error = point.dual_error = point.gap_error = INFINITY
 
 
 @kernel
-def _measure_violation(qp: QP, point: Point) -> None:
-    """Each bound's violation counts relative to |x|, and each row's to its own |A||x|."""
-    v, n = point.v, qp.n
-    violation = error = 0.0
-    for j in range(n):
-        excess = larger(qp.lower[j] - v[j], v[j] - qp.upper[j])
-        violation = larger(violation, excess)
-        error = larger(error, excess / (qp.unit_length + abs(v[j])))
-    for i in range(n, len(v)):
-        excess = larger(qp.lower[i] - v[i], v[i] - qp.upper[i])
-        violation = larger(violation, excess)
-        if excess > error * (qp.unit_length + abs(v[i])):  # otherwise the row cannot be the worst
-            error = larger(error, excess / (qp.unit_length + magnitude_of_row(qp.A, i - n, v)))
-    point.violation, point.primal_error = violation, error
+def _balance(bend: float, g: float, pull: float, z: float) -> tuple[float, float]:
+    """An entry of the gradient and of the imbalance, summed in this order."""
+    return bend + g, pull + (bend + g - z)
 
 
 @reduction
-def _duality_gap(qp: QP, point: Point) -> float:
-    """Σ |multiplier × distance to its bound|, in which the equalities' terms may cancel."""
-    inequalities = equalities = 0.0
-    for k in range(len(point.v)):
-        low, high, multiplier = qp.lower[k], qp.upper[k], point.u[k]
-        distance = point.v[k] - (low if multiplier > 0.0 else high)
-        product = multiplier * distance if multiplier != 0.0 else 0.0
-        inequalities += abs(product) if low < high else 0.0
-        equalities += 0.0 if low < high else product
-    return inequalities + abs(equalities)
+def _measure_limits(qp: QP, point: Point, first: int, sizes: Floats) -> tuple[float, float, float, float]:
+    """Measure the entries of v from the `first`, which have these sizes.
+
+    Returns the worst violation, absolute and relative, and two shares of the duality gap: the inequalities'
+    Σ |multiplier × distance to its bound|, and the equalities', whose terms may cancel.
+    """
+    v, u, lower, upper = point.v[first:], point.u[first:], qp.lower[first:], qp.upper[first:]
+    violation = error = inequalities = equalities = 0.0
+    for k in range(len(sizes)):
+        excess = larger(lower[k] - v[k], v[k] - upper[k])
+        violation, error = larger(violation, excess), larger(error, excess / (qp.unit_length + abs(sizes[k])))
+        product = u[k] * (v[k] - (lower[k] if u[k] > 0.0 else upper[k])) if u[k] != 0.0 else 0.0
+        inequalities += abs(product) if lower[k] < upper[k] else 0.0
+        equalities += 0.0 if lower[k] < upper[k] else product
+    return violation, error, inequalities, equalities
 
 
 @kernel

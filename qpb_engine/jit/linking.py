@@ -85,6 +85,7 @@ def parts_of(exported: Sequence[str], lowered: Mapping[str, Lowered], fallible: 
 def _pass_builder() -> Any:
     options = llvm.create_pipeline_tuning_options(speed_level=3)
     options.loop_vectorization, options.slp_vectorization = True, False
+    options.loop_interleaving = False  # it lengthens the scalar end of a loop, and most loops are short
     return llvm.create_pass_builder(_machine(), options)
 
 

@@ -22,7 +22,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from qpb_engine import jit
-from qpb_engine.jit import blocks, pipeline, records, strips, threads, vectors, wrappers
+from qpb_engine.jit import blocks, pipeline, products, records, strips, threads, vectors, wrappers
 from qpb_engine.jit.calls import call
 from qpb_engine.jit.fingerprints import layout_of
 from qpb_engine.jit.linking import Lowered, run_passes
@@ -31,7 +31,7 @@ from qpb_engine.jit.signatures import signature_of
 from qpb_engine.jit.target import TARGET
 
 # Imported by name, so that a tool that freezes a program finds them.
-_EMITTERS = {module.__name__: module for module in (records, strips, threads, vectors, wrappers)}
+_EMITTERS = {module.__name__: module for module in (products, records, strips, threads, vectors, wrappers)}
 _declared: set[Any] = set()
 
 

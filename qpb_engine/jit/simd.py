@@ -7,7 +7,7 @@ emits the body of the compiled loop.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -162,6 +162,19 @@ class Code:
         with self.builder.if_then(self.below(end, stop)):
             yield self.rows_before(end, stop)
 
+    def tiles(self, stop: Value, most: int) -> Iterator[list[Rows]]:
+        """Cover the rows before `stop` with tiles of `most` vectors, and then a shorter one that is masked."""
+        height = most * self.lanes
+        end = self.whole_steps(0, stop, height)
+        for first in self.loop(0, end, height):
+            yield [Rows(self.add(first, offset)) for offset in range(0, height, self.lanes)]
+        left_over = self.builder.udiv(
+            self.add(self.builder.sub(stop, end), self.lanes - 1), INDEX(self.lanes)
+        )
+        for count in self.cases(left_over, most):
+            tile = [Rows(self.add(end, i * self.lanes)) for i in range(count)]
+            yield [*tile[:-1], self.rows_before(tile[-1].first, stop)]
+
     def rows_before(self, first: Value, stop: Value) -> Rows:
         lanes = ir.Constant(ir.VectorType(INDEX, self.lanes), list(range(self.lanes)))
         return Rows(first, self.below(lanes, self.spread(self.builder.sub(stop, self.index(first)))))
@@ -211,8 +224,17 @@ class Code:
 
     def lanes_from(self, vector: Value, first: int) -> Value:
         """Take one vector's worth of lanes from a longer vector."""
-        chosen = ir.Constant(ir.VectorType(INT32, self.lanes), list(range(first, first + self.lanes)))
-        return self.builder.shuffle_vector(vector, vector, chosen)
+        return self.shuffled(vector, vector, list(range(first, first + self.lanes)))
+
+    def shuffled(self, first: Value, second: Value, lanes: list[int]) -> Value:
+        """Pick lanes from two vectors, of which the second's are numbered after the first's."""
+        return self.builder.shuffle_vector(
+            first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), lanes)
+        )
+
+    def plus_product(self, total: Value, left: Value, right: Value) -> Value:
+        fused = ("contract",)
+        return self.builder.fadd(total, self.builder.fmul(left, right, flags=fused), flags=fused)
 
     def minus_product(self, total: Value, left: Value, right: Value) -> Value:
         fused = ("contract",)
@@ -225,3 +247,16 @@ class Code:
     def plus_lanes(self, total: Value, vector: Value) -> Value:
         name = f"llvm.vector.reduce.fadd.v{self.lanes}f64"
         return self.call(name, DOUBLE, total, vector, fastmath=("reassoc",))
+
+
+def emitter(write: Callable[..., list[Value] | None]) -> Callable[[Any, Any, Any, Any], Any]:
+    """Make a native function's emitter of one that takes `Code` and the arguments, and may return numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code = Code(context, builder, signature, arguments)
+        results = write(code, *code.arguments)
+        if results is None:
+            return context.get_dummy_value()
+        return context.make_tuple(builder, signature.return_type, results)
+
+    return emit

@@ -5,10 +5,9 @@ The number of columns is a constant in each copy of a loop, so a row of a strip 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-from qpb_engine.jit.simd import DOUBLE, INDEX, Code, Matrix, Rows, Value
+from qpb_engine.jit.simd import DOUBLE, INDEX, Code, Matrix, Rows, Value, emitter
 from qpb_engine.jit.tiles import DEPTH, GROUP, STRIP, TINY
 
 # A tile's sums, one column of the left factor and one entry of the right must all fit in registers:
@@ -16,15 +15,6 @@ from qpb_engine.jit.tiles import DEPTH, GROUP, STRIP, TINY
 TILE_VECTORS = 3
 CACHE_LINE = 8  # doubles
 COLUMNS_AHEAD = 8  # of a product: each is in another page, where the CPU does not prefetch
-
-
-def emitter(write: Callable[..., None]) -> Callable[[Any, Any, Any, Any], Any]:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        code = Code(context, builder, signature, arguments)
-        write(code, *code.arguments)
-        return context.get_dummy_value()
-
-    return emit
 
 
 @emitter
@@ -65,16 +55,8 @@ def subtract_tiles(
         shift = code.builder.mul(code.builder.udiv(first, INDEX(density * GROUP)), gap)
         return Matrix(code.address(left, shift), left.stride)
 
-    height = TILE_VECTORS * code.lanes
-    end = code.whole_steps(0, rows, height)
-    for first in code.loop(0, end, height):
-        tile = [Rows(code.add(first, offset)) for offset in range(0, height, code.lanes)]
-        subtract_tile(code, double, target, left_at(first), packed, tile, columns, depth)
-    left_over = code.builder.udiv(code.add(code.builder.sub(rows, end), code.lanes - 1), INDEX(code.lanes))
-    for count in code.cases(left_over, TILE_VECTORS):
-        tile = [Rows(code.add(end, i * code.lanes)) for i in range(count)]
-        tile[-1] = code.rows_before(tile[-1].first, rows)
-        subtract_tile(code, double, target, left_at(end), packed, tile, columns, depth)
+    for tile in code.tiles(rows, TILE_VECTORS):
+        subtract_tile(code, double, target, left_at(tile[0].first), packed, tile, columns, depth)
 
 
 def subtract_tile(

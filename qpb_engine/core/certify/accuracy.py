@@ -15,14 +15,12 @@ from qpb_engine.core.certify.tolerances import ORDINARY_LIMIT, RESIDUE, WIDEST_R
 from qpb_engine.core.linalg.doubled.arithmetic import (
     Doubled,
     Pair,
-    accurate_row,
-    add_accurate_row,
     at,
-    negated,
     new_doubled,
     plus,
     put,
 )
+from qpb_engine.core.linalg.doubled.products import accurate_row, add_accurate_combination
 from qpb_engine.core.linalg.matrix import (
     Rows,
     add_row_with_terms,
@@ -119,9 +117,7 @@ def find_gradient(qp: QP, residuals: Residuals) -> None:
         sums.high[j], sums.low[j], terms[j] = qp.g[j], 0.0, abs(qp.g[j])
     if is_set(residuals.remainders):
         copy(residuals.remainders.g, sums.low)
-    for j in range(qp.n):
-        if point.high[j] != 0.0:
-            add_accurate_row(qp.H, j, at(point, j), sums, terms)
+    add_accurate_combination(sums, terms, 1.0, qp.H, point.high, point.low)
 
 
 @kernel
@@ -131,14 +127,13 @@ def add_rows(qp: QP, residuals: Residuals, every_row: bool) -> None:
     plainly = not every_row and is_full(qp.A)
     if plainly:
         multiply(qp.A, point.high, sums.high[n:])
+    add_accurate_combination(sums, terms, -1.0, qp.A, point.high[n:], point.low[n:])
     for k in range(n, n + qp.m):
-        if point.high[k] != 0.0:
-            add_accurate_row(qp.A, k - n, negated(at(point, k)), sums, terms)
-        elif plainly and qp.lower[k] < sums.high[k] < qp.upper[k]:
+        if plainly and point.high[k] == 0.0 and qp.lower[k] < sums.high[k] < qp.upper[k]:
             sums.low[k] = terms[k] = 0.0
-            continue
-        value, terms[k] = accurate_row(qp.A, k - n, point)
-        put(sums, k, value)
+        else:
+            value, terms[k] = accurate_row(qp.A, k - n, point)
+            put(sums, k, value)
     if is_set(residuals.remainders) and is_set(residuals.remainders.A):
         _add_matrix_remainder(residuals.remainders.A, point.high, sums)
 

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from qpb_engine.core.certify.tolerances import EXACT
 from qpb_engine.core.certify.verdict import Grade
-from qpb_engine.core.linalg.doubled.arithmetic import Doubled, add_accurate_multiple, plus, put
+from qpb_engine.core.linalg.doubled.arithmetic import Doubled, plus, put
+from qpb_engine.core.linalg.doubled.products import add_full_combination
 from qpb_engine.core.linalg.vectors import INFINITY, all_finite
 from qpb_engine.core.qp import QP
 from qpb_engine.jit import Floats, kernel, larger, record, sweep
@@ -27,6 +28,7 @@ class FitVerdict:
     miss: Doubled  # d - r - Cx
     slopes: Floats  # C'r
     terms: Floats
+    zeros: Floats  # the low parts of x and of r
     error: float = INFINITY
     grade: int = Grade.POOR.value
 
@@ -43,9 +45,7 @@ def certify_fit(fit: FitVerdict) -> None:
     for i in range(m):
         put(miss, i, plus((fit.d[i], 0.0), (-r[i], 0.0)))
         terms[i] = abs(fit.d[i]) + abs(r[i])
-    for j in range(len(fit.x)):
-        if fit.x[j] != 0.0:
-            add_accurate_multiple(miss, terms, (-fit.x[j], 0.0), fit.columns[j * m : (j + 1) * m])
+    add_full_combination(miss, terms, -1.0, fit.columns, fit.x, fit.zeros)
     error = 0.0
     for i in range(m):
         inverse = 1.0 / terms[i] if terms[i] > 0.0 else 0.0

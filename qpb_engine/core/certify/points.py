@@ -132,6 +132,7 @@ def _assess_from_sums(verdict: Verdict) -> float:
         point.imbalance[j] = z - (point.gradient[j] + qp.g[j])
         terms += abs(point.v[j]) * residuals.terms[j]
     copy(residuals.sums.high[qp.n :], point.v[qp.n :])
+    copy(residuals.terms[qp.n :], point.terms)
     assess(qp, point)
     return terms
 

@@ -21,12 +21,11 @@ from qpb_engine.core.certify.tolerances import (
 from qpb_engine.core.certify.verdict import Grade, Verdict, withdraw
 from qpb_engine.core.linalg.doubled.arithmetic import (
     Doubled,
-    accurate_row,
-    add_accurate_row,
     new_doubled,
     plus,
     times,
 )
+from qpb_engine.core.linalg.doubled.products import accurate_row, add_accurate_combination
 from qpb_engine.core.linalg.vectors import INFINITY, all_finite, clip, largest
 from qpb_engine.core.qp import QP
 from qpb_engine.jit import Floats, builder, floats, kernel
@@ -56,9 +55,7 @@ def certify_farkas(verdict: Verdict, u: Floats) -> bool:
     """
     qp, n = verdict.posed, verdict.qp.n
     sums, terms = new_doubled(n), floats(n)
-    for i in range(qp.m):
-        if u[n + i] != 0.0:
-            add_accurate_row(qp.A, i, (-u[n + i], 0.0), sums, terms)
+    add_accurate_combination(sums, terms, -1.0, qp.A, u[n:], floats(qp.m))
     for j in range(n):
         u[j] = sums.high[j] if abs(sums.high[j]) > EXACT * terms[j] else 0.0
     margin, weight, of_residues, residue = (0.0, 0.0), 0.0, 0.0, residue_level(qp)

@@ -1,48 +1,63 @@
-"""Products with a matrix whose rows lie `stride` apart in one array. Four rows are read at a time."""
+"""Products with a matrix whose rows lie `stride` apart in one array."""
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.vectors import GRAIN, dot, split
-from qpb_engine.jit import Floats, Span, kernel, parallel, sweep
+from qpb_engine.core.linalg.dense.strips import Block, view
+from qpb_engine.core.linalg.vectors import GRAIN, split
+from qpb_engine.jit import Floats, Span, kernel, native, parallel
 from qpb_engine.jit.team import thread_count
+from qpb_engine.jit.tiles import STRIP
 
-# Parts of a row begin at multiples of this, so that an entry meets the same instructions in any part.
-SEGMENT = 64
+SEGMENT = 64  # entries of a row that are summed in registers. Threads share whole segments.
+
+
+@kernel
+def _groups(rows: int, length: int) -> Span:
+    """Divide rows for a parallel call, in groups that are multiplied together."""
+    return split((rows + STRIP - 1) // STRIP, STRIP * length // 2)
 
 
 @kernel
 def add_products(out: Floats, factor: float, values: Floats, stride: int, x: Floats) -> None:
     """out += factor · Mx."""
-    _add_products(split((len(out) + 3) // 4, 2 * len(x)), out, factor, values, stride, x)
+    _add_products(_groups(len(out), len(x)), out, factor, values, stride, x)
 
 
 @parallel
-@sweep
-def _add_products(fours: Span, out: Floats, factor: float, values: Floats, stride: int, x: Floats) -> None:
-    """Multiply four rows at a time: their sums are independent, so the processor overlaps them."""
-    end = min(4 * fours[1], len(out))
-    whole = end - end % 4
-    for i in range(4 * fours[0], whole, 4):
-        a, b = values[i * stride :], values[(i + 1) * stride :]
-        c, d = values[(i + 2) * stride :], values[(i + 3) * stride :]
-        first = second = third = fourth = 0.0
-        for j in range(len(x)):
-            first += a[j] * x[j]
-            second += b[j] * x[j]
-            third += c[j] * x[j]
-            fourth += d[j] * x[j]
-        out[i] += factor * first
-        out[i + 1] += factor * second
-        out[i + 2] += factor * third
-        out[i + 3] += factor * fourth
-    for i in range(whole, end):
-        out[i] += factor * dot(x, values[i * stride :])
+@kernel
+def _add_products(groups: Span, out: Floats, factor: float, values: Floats, stride: int, x: Floats) -> None:
+    first, end = STRIP * groups[0], min(STRIP * groups[1], len(out))
+    _dot_rows(out[first:], factor, (values, first * stride, stride), end - first, x, len(x))
 
 
-@sweep
+@native("qpb_engine.jit.products:dot_rows")
+def _dot_rows(out: Floats, factor: float, M: Block, rows: int, x: Floats, length: int) -> None:
+    if rows > 0 and length > 0:
+        out[:rows] += factor * (x[:length] @ view(M, length, rows))
+
+
+@kernel
+def products_with_terms(out: Floats, terms: Floats, values: Floats, x: Floats) -> None:
+    """out = Mx and terms = |M||x|, for rows that follow each other."""
+    _products_with_terms(_groups(len(out), len(x)), out, terms, values, x)
+
+
+@parallel
+@kernel
+def _products_with_terms(groups: Span, out: Floats, terms: Floats, values: Floats, x: Floats) -> None:
+    first, end = STRIP * groups[0], min(STRIP * groups[1], len(out))
+    _dot_rows_with_terms(out[first:], terms[first:], (values, first * len(x), len(x)), end - first, x, len(x))
+
+
+@native("qpb_engine.jit.products:dot_rows_with_terms")
+def _dot_rows_with_terms(out: Floats, terms: Floats, M: Block, rows: int, x: Floats, length: int) -> None:
+    out[:rows], terms[:rows] = x @ view(M, length, rows), abs(x) @ abs(view(M, length, rows))
+
+
+@kernel
 def add_combination(out: Floats, factor: float, values: Floats, stride: int, y: Floats) -> None:
     """out += factor · M'y. A row whose y is zero is not read."""
-    segments = max(len(out) // SEGMENT, 1)
+    segments = (len(out) + SEGMENT - 1) // SEGMENT
     parts = min(len(out) * len(y) // (2 * GRAIN), segments // 2)
     _add_combination(
         (segments, min(parts, thread_count()) if parts > 1 else 1), out, factor, values, stride, y
@@ -54,20 +69,20 @@ def add_combination(out: Floats, factor: float, values: Floats, stride: int, y: 
 def _add_combination(
     segments: Span, out: Floats, factor: float, values: Floats, stride: int, y: Floats
 ) -> None:
-    first, end = SEGMENT * segments[0], SEGMENT * segments[1]
-    part = out[first : end if end + SEGMENT <= len(out) else len(out)]
-    p = q = r = waiting = 0  # the last three rows that count, of which some are waiting for a fourth
-    for i in range(len(y)):
-        if y[i] != 0.0:
-            if waiting == 3:
-                a, b = values[p * stride + first :], values[q * stride + first :]
-                c, d = values[r * stride + first :], values[i * stride + first :]
-                of_a, of_b, of_c, of_d = factor * y[p], factor * y[q], factor * y[r], factor * y[i]
-                for j in range(len(part)):
-                    part[j] = part[j] + of_a * a[j] + of_b * b[j] + of_c * c[j] + of_d * d[j]
-            p, q, r, waiting = q, r, i, (waiting + 1) % 4
-    for _ in range(waiting):
-        row, weight = values[r * stride + first :], factor * y[r]
-        for j in range(len(part)):
-            part[j] += weight * row[j]
-        q, r = p, q
+    first, end = SEGMENT * segments[0], min(SEGMENT * segments[1], len(out))
+    together = rows_together(end - first, len(y))
+    for top in range(0, len(y), together):
+        M = (values, top * stride + first, stride)
+        _combine_rows(out[first:], end - first, factor, M, y[top:], min(together, len(y) - top))
+
+
+@kernel
+def rows_together(length: int, rows: int) -> int:
+    """How many rows to combine at once. The processor fetches ahead in only a few long ones."""
+    return STRIP if length > SEGMENT else max(rows, 1)
+
+
+@native("qpb_engine.jit.products:combine_rows")
+def _combine_rows(out: Floats, length: int, factor: float, M: Block, y: Floats, rows: int) -> None:
+    for i in y[: rows if length > 0 else 0].nonzero()[0]:
+        out[:length] += factor * y[i] * view(M, length, rows)[:, i]

@@ -6,7 +6,7 @@ products notice a full row and skip its indices, so nothing else needs to tell t
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.full_rows import add_combination, add_products
+from qpb_engine.core.linalg.full_rows import add_combination, add_products, products_with_terms
 from qpb_engine.core.linalg.vectors import count_nonzeros, dot, equal, fill, split
 from qpb_engine.jit import (
     Floats,
@@ -26,6 +26,7 @@ from qpb_engine.jit import (
 
 # On a shorter row, a vector loop's set-up costs more than it saves.
 LONG_ROW = 12
+LEAST_FULL = 4  # a full row needs no loop over indices, so it gains sooner
 
 
 @record
@@ -51,7 +52,7 @@ def entries(M: Rows) -> int:
 
 @kernel
 def is_full(M: Rows) -> bool:
-    return M.columns >= LONG_ROW and entries(M) == M.rows * M.columns
+    return M.columns >= LEAST_FULL and entries(M) == M.rows * M.columns
 
 
 @kernel
@@ -82,19 +83,19 @@ def row_sum(M: Rows, i: int) -> float:
     return total
 
 
-@sweep
+@routine
 def multiply_with_terms(M: Rows, x: Floats, out: Floats, terms: Floats) -> None:
     """out = Mx and terms = |M||x|."""
-    n, paired = M.columns, M.rows - M.rows % 2 if is_full(M) else 0
-    for i in range(0, paired, 2):
-        a, b = M.values[i * n :], M.values[(i + 1) * n :]
-        first = second = first_terms = second_terms = 0.0
-        for j in range(n):
-            p, q = a[j] * x[j], b[j] * x[j]
-            first, second = first + p, second + q
-            first_terms, second_terms = first_terms + abs(p), second_terms + abs(q)
-        out[i], out[i + 1], terms[i], terms[i + 1] = first, second, first_terms, second_terms
-    for i in range(paired, M.rows):
+    if is_full(M):
+        products_with_terms(out[: M.rows], terms, M.values, x[: M.columns])
+    else:
+        _multiply_with_terms(split_rows(M), M, x, out, terms)
+
+
+@parallel
+@kernel
+def _multiply_with_terms(span: Span, M: Rows, x: Floats, out: Floats, terms: Floats) -> None:
+    for i in range(*rows_in(M, span)):
         out[i], terms[i] = _row_with_terms(M, i, x)
 
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 from qpb_engine.core.certify.tolerances import EXACT
 from qpb_engine.core.linalg.doubled.arithmetic import (
     Pair,
-    accurate_row,
     at,
     negated,
     plus,
@@ -16,6 +15,7 @@ from qpb_engine.core.linalg.doubled.arithmetic import (
     quotient,
     times,
 )
+from qpb_engine.core.linalg.doubled.products import accurate_row
 from qpb_engine.core.linalg.vectors import INFINITY, copy, fill
 from qpb_engine.core.prepare.presolve import (
     Eliminations,

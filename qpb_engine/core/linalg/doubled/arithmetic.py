@@ -5,7 +5,6 @@ Each operation is in error by about 1e-32 of its operands. The `high` of a sum i
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.matrix import LONG_ROW, Rows
 from qpb_engine.core.linalg.vectors import INFINITY, fill
 from qpb_engine.jit import Floats, builder, floats, kernel, product_error, record, unfused
 
@@ -82,52 +81,3 @@ def add_doubled_multiple(high: Floats, low: Floats, factor: Pair, x_high: Floats
     """(high, low) += factor · x."""
     for k in range(len(x_high)):
         high[k], low[k] = plus((high[k], low[k]), times(factor, (x_high[k], x_low[k])))
-
-
-@unfused
-def _gather(total: Pair, a: float, b: float) -> Pair:
-    """Add ab to a sum whose rounding errors are summed apart (Ogita, Rump and Oishi 2005)."""
-    product = a * b
-    high = total[0] + product
-    share = high - total[0]
-    return high, total[1] + ((total[0] - (high - share)) + (product - share) + product_error(a, b, product))
-
-
-@unfused
-def accurate_row(M: Rows, i: int, x: Doubled) -> tuple[Pair, float]:
-    """Entry i of Mx, and of |M||x|."""
-    total, lows, terms = (0.0, 0.0), 0.0, 0.0
-    for p in range(M.starts[i], M.starts[i + 1]):
-        a, j = M.values[p], M.indices[p]
-        total, lows, terms = _gather(total, a, x.high[j]), lows + a * x.low[j], terms + abs(a * x.high[j])
-    return plus((total[0], 0.0), (total[1] + lows, 0.0)), terms
-
-
-@unfused
-def accurate_dot(x: Floats, y: Floats) -> float:
-    total = 0.0, 0.0
-    for k in range(len(x)):
-        total = _gather(total, x[k], y[k])
-    return total[0] + total[1]
-
-
-@unfused
-def add_accurate_multiple(total: Doubled, terms: Floats, factor: Pair, x: Floats) -> None:
-    """total += factor · x, and terms += its magnitude."""
-    high, low = total.high, total.low
-    for j in range(len(x)):
-        high[j], low[j] = plus((high[j], low[j]), times(factor, (x[j], 0.0)))
-        terms[j] += abs(factor[0] * x[j])
-
-
-@unfused
-def add_accurate_row(M: Rows, i: int, factor: Pair, total: Doubled, terms: Floats) -> None:
-    """total += factor · (row i of M), and terms += its magnitude."""
-    first, end, high, low = M.starts[i], M.starts[i + 1], total.high, total.low
-    if end - first == M.columns >= LONG_ROW:
-        add_accurate_multiple(total, terms, factor, M.values[first:end])
-    else:
-        for p in range(first, end):
-            j = M.indices[p]
-            high[j], low[j] = plus((high[j], low[j]), times(factor, (M.values[p], 0.0)))
-            terms[j] += abs(factor[0] * M.values[p])

@@ -14,8 +14,6 @@ from __future__ import annotations
 from qpb_engine.core.linalg.doubled.arithmetic import (
     Doubled,
     Pair,
-    accurate_row,
-    add_accurate_row,
     add_doubled_multiple,
     at,
     clear,
@@ -27,6 +25,7 @@ from qpb_engine.core.linalg.doubled.arithmetic import (
     times,
 )
 from qpb_engine.core.linalg.doubled.ldl import DoubledFactor, solve_doubled
+from qpb_engine.core.linalg.doubled.products import accurate_row, add_accurate_combination
 from qpb_engine.core.linalg.matrix import Rows, add_row, transposed
 from qpb_engine.core.linalg.vectors import copy
 from qpb_engine.jit import Floats, Indices, builder, floats, kernel, record
@@ -125,8 +124,6 @@ def _multiply_live_part(updates: Updates, held: Indices, moved: int) -> None:
     for k in range(len(held)):
         if k != moved and not is_live(held, n, k):
             put(w, k, (0.0, 0.0))
-        elif w.high[k] != 0.0 and k < n:
-            add_accurate_row(updates.H, k, at(w, k), image, updates.scratch)
-            add_accurate_row(updates.columns, k, at(w, k), row_image, updates.scratch)
-        elif w.high[k] != 0.0:
-            add_accurate_row(updates.A, k - n, at(w, k), image, updates.scratch)
+    add_accurate_combination(image, updates.scratch, 1.0, updates.H, w.high, w.low)
+    add_accurate_combination(image, updates.scratch, 1.0, updates.A, w.high[n:], w.low[n:])
+    add_accurate_combination(row_image, updates.scratch, 1.0, updates.columns, w.high, w.low)

@@ -21,9 +21,9 @@ from qpb_engine.core.linalg.dense.thin_qr import (
     solve_triangle,
 )
 from qpb_engine.core.linalg.doubled.arithmetic import (
-    accurate_dot,
     new_doubled,
 )
+from qpb_engine.core.linalg.doubled.products import accurate_dot
 from qpb_engine.core.linalg.full_rows import add_combination
 from qpb_engine.core.linalg.graph import NONE
 from qpb_engine.core.linalg.matrix import add_full_product
@@ -79,7 +79,16 @@ def new_bounded_fit(C: Matrix, d: Floats, box: QP, tolerance: float) -> BoundedF
     """Start from the point of the box nearest to zero. C is dense."""
     m, n, most = C.rows, C.columns, min(C.rows, C.columns)
     verdict = FitVerdict(
-        floats(m * n), d, box, tolerance, floats(n), floats(m), new_doubled(m), floats(n), floats(m)
+        floats(m * n),
+        d,
+        box,
+        tolerance,
+        floats(n),
+        floats(m),
+        new_doubled(m),
+        floats(n),
+        floats(m),
+        floats(max(m, n)),
     )
     fit = BoundedFit(
         verdict.columns, d, box.lower, box.upper, floats(n), new_thin_qr(m, most), verdict.x, verdict.r,
@@ -187,7 +196,7 @@ def _refine(fit: BoundedFit) -> None:
         coordinates = fit.coordinates[: qr.count]
         for place in range(qr.count):
             j = qr.members[place]
-            coordinates[place] = accurate_dot(fit.columns[j * m : (j + 1) * m], fit.r)
+            coordinates[place] = accurate_dot(fit.columns[j * m : (j + 1) * m], fit.r, verdict.zeros)[0][0]
         solve_transposed(qr, coordinates)
         add_full_product(qr.Q, verdict.miss.high, coordinates)
         copy(coordinates, fit.change)

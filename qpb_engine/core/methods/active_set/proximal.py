@@ -14,7 +14,7 @@ from enum import IntEnum
 
 from qpb_engine.core.certify.accuracy import distance_error, multiplier_error, multiplier_of, violation_error
 from qpb_engine.core.certify.tolerances import EXACT, NEARLY_ZERO, UNEXPLAINED
-from qpb_engine.core.linalg.doubled.arithmetic import Doubled, accurate_row, add_doubled_multiple, new_doubled
+from qpb_engine.core.linalg.doubled.arithmetic import Doubled, add_doubled_multiple, new_doubled
 from qpb_engine.core.linalg.doubled.ldl import (
     begin_factor,
     continue_factor,
@@ -22,6 +22,7 @@ from qpb_engine.core.linalg.doubled.ldl import (
     has_right_inertia,
     plan_face,
 )
+from qpb_engine.core.linalg.doubled.products import accurate_row
 from qpb_engine.core.linalg.matrix import diagonal_entry, row_of
 from qpb_engine.core.linalg.vectors import INFINITY, clip, copy, dot, fill, largest, rescale
 from qpb_engine.core.methods.active_set.homotopy import (
