@@ -149,9 +149,10 @@ def _measure_limits(qp: QP, point: Point, first: int, sizes: Floats) -> tuple[fl
     v, u, lower, upper = point.v[first:], point.u[first:], qp.lower[first:], qp.upper[first:]
     violation = error = inequalities = equalities = 0.0
     for k in range(len(sizes)):
-        excess = larger(lower[k] - v[k], v[k] - upper[k])
+        below, above = lower[k] - v[k], v[k] - upper[k]
+        excess = larger(below, above)
         violation, error = larger(violation, excess), larger(error, excess / (qp.unit_length + abs(sizes[k])))
-        product = u[k] * (v[k] - (lower[k] if u[k] > 0.0 else upper[k])) if u[k] != 0.0 else 0.0
+        product = u[k] * (-below if u[k] > 0.0 else above) if u[k] != 0.0 else 0.0
         inequalities += abs(product) if lower[k] < upper[k] else 0.0
         equalities += 0.0 if lower[k] < upper[k] else product
     return violation, error, inequalities, equalities

@@ -1,16 +1,19 @@
 """The memory of vectors and records: blocks with a count of references, of which small ones are recycled.
 
 A small solve makes some 150 blocks, and `malloc` would take much of its time. So a free block waits
-on a shelf for its size. A thread that finds a shelf in use goes to `malloc` and never waits, which also
-keeps a forked process safe.
+on a shelf for its size. Locking a shelf for each block would cost nearly as much, so a thread *keeps* all the
+shelves for the length of an entry's call. Any other goes to `malloc` and never waits, which also keeps a
+forked process safe.
 
 A block's contents begin on a cache line. Its owner is the address of the header just before them.
 """
 
 from __future__ import annotations
 
+import ctypes
 import mmap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
@@ -23,6 +26,7 @@ HEADER = 32
 SHELF_LINES = 512  # the most that a shelf holds, so all of them keep about 2 MB at most
 LARGE = 1 << 17  # bytes from which a block may come straight from the system
 HUGE_PAGE = 1 << 21
+_THREAD = f"i{8 * ctypes.sizeof(ctypes.c_ulong)}"  # the type of a thread's identity
 
 # As NumPy does. Faulting in small pages can take longer than all that is then done with them.
 _ASK_FOR_HUGE_PAGES = f"""
@@ -33,50 +37,62 @@ _ASK_FOR_HUGE_PAGES = f"""
 # numba calls NRT_incref and NRT_decref by these names, and can cancel a pair only if neither is inlined.
 SOURCE = f"""
 %header = type {{ i64, ptr, ptr, i64 }}  ; references, destructor (or the next on a shelf), allocation, lines
-%shelf = type {{ i64, ptr, i64, [5 x i64] }}  ; in use, first block, lines held; a cache line in all
-@"{SHELVES_SYMBOL}" = external global %shelf
+%shelf = type {{ ptr, i64 }}  ; first block, lines held
+@"{SHELVES_SYMBOL}" = external global %shelf  ; no block has 0 lines, so that shelf names the keeper
 
 declare ptr @PyMem_RawMalloc(i64)
 declare ptr @PyMem_RawCalloc(i64, i64)
 declare void @PyMem_RawFree(ptr)
+declare {_THREAD} @PyThread_get_thread_ident()
 declare i32 @madvise(i64, i64, i32)
 declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)
 
-; The shelf for blocks of so many lines, to be given back by storing 0 in it; or null.
-define linkonce_odr ptr @qpb_engine.claim_shelf(i64 %lines) nounwind {{
+; Become the keeper, if there is none. Returns what `leave_shelves` must be told.
+define linkonce_odr i1 @qpb_engine.keep_shelves() nounwind {{
+  %thread = call {_THREAD} @PyThread_get_thread_ident()
+  %outcome = cmpxchg ptr @"{SHELVES_SYMBOL}", {_THREAD} 0, {_THREAD} %thread acquire monotonic
+  %became = extractvalue {{ {_THREAD}, i1 }} %outcome, 1
+  ret i1 %became
+}}
+
+define linkonce_odr void @qpb_engine.leave_shelves(i1 %became) nounwind {{
+  br i1 %became, label %leave, label %done
+leave:
+  store atomic {_THREAD} 0, ptr @"{SHELVES_SYMBOL}" release, align 8
+  br label %done
+done:
+  ret void
+}}
+
+; The shelf for blocks of so many lines, if there is one and this thread is the keeper; or null.
+define linkonce_odr ptr @qpb_engine.shelf_for(i64 %lines) nounwind {{
+  %thread = call {_THREAD} @PyThread_get_thread_ident()
+  %keeper = load atomic {_THREAD}, ptr @"{SHELVES_SYMBOL}" monotonic, align 8
+  %ours = icmp eq {_THREAD} %keeper, %thread
   %small = icmp ult i64 %lines, {SHELVES}
-  br i1 %small, label %try, label %none
-try:
+  %usable = and i1 %ours, %small
   %shelf = getelementptr %shelf, ptr @"{SHELVES_SYMBOL}", i64 %lines
-  %in_use = atomicrmw xchg ptr %shelf, i64 1 acquire
-  %ours = icmp eq i64 %in_use, 0
-  %claimed = select i1 %ours, ptr %shelf, ptr null
-  ret ptr %claimed
-none:
-  ret ptr null
+  %found = select i1 %usable, ptr %shelf, ptr null
+  ret ptr %found
 }}
 
 ; A block from its shelf, or null.
 define linkonce_odr ptr @qpb_engine.reuse(i64 %lines) nounwind {{
-  %shelf = call ptr @qpb_engine.claim_shelf(i64 %lines)
+  %shelf = call ptr @qpb_engine.shelf_for(i64 %lines)
   %refused = icmp eq ptr %shelf, null
   br i1 %refused, label %none, label %look
 look:
-  %first = getelementptr %shelf, ptr %shelf, i64 0, i32 1
-  %owner = load ptr, ptr %first
+  %owner = load ptr, ptr %shelf
   %empty = icmp eq ptr %owner, null
-  br i1 %empty, label %done, label %take
+  br i1 %empty, label %none, label %take
 take:
   %link = getelementptr %header, ptr %owner, i64 0, i32 1
   %next = load ptr, ptr %link
-  store ptr %next, ptr %first
-  %held = getelementptr %shelf, ptr %shelf, i64 0, i32 2
+  store ptr %next, ptr %shelf
+  %held = getelementptr %shelf, ptr %shelf, i64 0, i32 1
   %before = load i64, ptr %held
   %after = sub i64 %before, %lines
   store i64 %after, ptr %held
-  br label %done
-done:
-  store atomic i64 0, ptr %shelf release, align 8
   ret ptr %owner
 none:
   ret ptr null
@@ -86,27 +102,22 @@ none:
 define linkonce_odr void @qpb_engine.recycle(ptr %owner) nounwind {{
   %length = getelementptr %header, ptr %owner, i64 0, i32 3
   %lines = load i64, ptr %length
-  %shelf = call ptr @qpb_engine.claim_shelf(i64 %lines)
+  %shelf = call ptr @qpb_engine.shelf_for(i64 %lines)
   %refused = icmp eq ptr %shelf, null
   br i1 %refused, label %free, label %look
 look:
-  %held = getelementptr %shelf, ptr %shelf, i64 0, i32 2
+  %held = getelementptr %shelf, ptr %shelf, i64 0, i32 1
   %before = load i64, ptr %held
   %after = add i64 %before, %lines
   %fits = icmp ule i64 %after, {SHELF_LINES}
-  br i1 %fits, label %put, label %full
+  br i1 %fits, label %put, label %free
 put:
-  %first = getelementptr %shelf, ptr %shelf, i64 0, i32 1
-  %next = load ptr, ptr %first
+  %next = load ptr, ptr %shelf
   %link = getelementptr %header, ptr %owner, i64 0, i32 1
   store ptr %next, ptr %link
-  store ptr %owner, ptr %first
+  store ptr %owner, ptr %shelf
   store i64 %after, ptr %held
-  store atomic i64 0, ptr %shelf release, align 8
   ret void
-full:
-  store atomic i64 0, ptr %shelf release, align 8
-  br label %free
 free:
   %origin = getelementptr %header, ptr %owner, i64 0, i32 2
   %allocation = load ptr, ptr %origin
@@ -216,13 +227,22 @@ done:
   ret void
 }}
 """
-NAMES = "qpb_engine.allocate", "NRT_incref", "NRT_decref"  # what other code calls
+# What other code calls.
+NAMES = "qpb_engine.allocate", "qpb_engine.keep_shelves", "NRT_incref", "NRT_decref"
 
 
 def call_by_name(builder: Any, name: str, result: Any, *args: Any) -> Any:
     """Emit a call of a C function."""
     kind = ir.FunctionType(result, [argument.type for argument in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+@contextmanager
+def keeping_shelves(builder: Any) -> Iterator[None]:
+    """Emit code that may use the shelves. It must leave by its end."""
+    became = call_by_name(builder, "qpb_engine.keep_shelves", ir.IntType(1))
+    yield
+    call_by_name(builder, "qpb_engine.leave_shelves", ir.VoidType(), became)
 
 
 def allocate(builder: Any, size: Any, destructor: Any = None) -> Any:

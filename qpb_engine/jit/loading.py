@@ -85,8 +85,7 @@ def _numpy_symbols() -> dict[str, int]:
 
 def _new_shelves() -> int:
     """Return the address of empty shelves. They are never freed, as a record may outlive this module."""
-    start = _python_function("PyMem_RawCalloc", ctypes.c_size_t, ctypes.c_size_t)(SHELVES + 1, CACHE_LINE)
-    return start + -start % CACHE_LINE
+    return _python_function("PyMem_RawCalloc", ctypes.c_size_t, ctypes.c_size_t)(SHELVES, 16)
 
 
 @cache

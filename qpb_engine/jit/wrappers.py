@@ -105,7 +105,8 @@ def _in_capsule(builder: Any, capsule: Any) -> Any:
 
 
 def _let_record_go(builder: Any, capsule: Any) -> None:
-    call_by_name(builder, "NRT_decref", VOID, _in_capsule(builder, capsule))
+    with blocks.keeping_shelves(builder):
+        call_by_name(builder, "NRT_decref", VOID, _in_capsule(builder, capsule))
 
 
 class _Wrapper:
@@ -229,8 +230,16 @@ class _Wrapper:
 def emit_wrapper(context: Any, module: Any, description: Any, name: str) -> None:
     """Add to the module a C function of Python's (self, arguments, keywords), which calls the entry."""
     function = ir.Function(module, ir.FunctionType(POINTER, [POINTER] * 3), name)
-    wrapper, kinds, result_kind = _Wrapper(context, function), description.argtypes, description.restype
-    builder, api = wrapper.builder, wrapper.api
+    wrapper = _Wrapper(context, function)
+    with blocks.keeping_shelves(wrapper.builder):
+        answer = _emit_call(wrapper, module, description)
+    wrapper.builder.ret(answer)
+
+
+def _emit_call(wrapper: _Wrapper, module: Any, description: Any) -> Any:
+    """Return the answer for Python, which is null after an exception."""
+    context, builder, api = wrapper.context, wrapper.builder, wrapper.api
+    function, kinds, result_kind = builder.function, description.argtypes, description.restype
     owners = [cgutils.alloca_once_value(builder, POINTER(None)) for _ in kinds]
     result = cgutils.alloca_once_value(builder, context.get_constant_null(result_kind))
     answer = cgutils.alloca_once_value(builder, POINTER(None))
@@ -262,4 +271,4 @@ def emit_wrapper(context: Any, module: Any, description: Any, name: str) -> None
     context.nrt.decref(builder, result_kind, builder.load(result))
     for owner in owners:
         wrapper.call("NRT_decref", VOID, builder.load(owner))
-    builder.ret(builder.load(answer))
+    return builder.load(answer)

@@ -19,12 +19,13 @@ from qpb_engine.core.linalg.dense.ldl import (
     solve_dense,
     subtract_gram,
 )
+from qpb_engine.core.linalg.dense.strips import clear_strip, copy_strip
 from qpb_engine.core.linalg.full_rows import add_combination, add_products
 from qpb_engine.core.linalg.matrix import Rows, entries
 from qpb_engine.core.linalg.pivots import Pivots
 from qpb_engine.core.linalg.vectors import copy, fill, split
 from qpb_engine.jit import Floats, Indices, Span, builder, floats, indices, kernel, parallel, record
-from qpb_engine.jit.tiles import DEPTH
+from qpb_engine.jit.tiles import DEPTH, STRIP
 
 # A diagonal entry this large decouples its variable or row to far below rounding error.
 DECOUPLED = 1e35
@@ -74,12 +75,21 @@ def factorise_dense_kkt(system: DenseKKT, G: Rows, curved: bool, A: Rows, diagon
         system.live[order] = j
         order += diagonal[j] < DECOUPLED
     system.variables = order
-    for i in range(A.rows):
-        is_live = i >= system.condensed and not diagonal[n + i] <= -DECOUPLED
+    for i in range(system.condensed):
+        system.weights[i] = -1.0 / diagonal[n + i]
+    for i in range(system.condensed, A.rows):
+        is_live = not diagonal[n + i] <= -DECOUPLED
         system.live[order], system.weights[i] = n + i, 0.0 if is_live else -1.0 / diagonal[n + i]
         order += is_live
     system.factor.order, system.factor.stride = order, padded(order)
-    _assemble(split(order, order // 2), system, G, curved and entries(G) > 0, A, diagonal)
+    _assemble(
+        split((order + STRIP - 1) // STRIP, STRIP * order // 2),
+        system,
+        G,
+        curved and entries(G) > 0,
+        A,
+        diagonal,
+    )
     _condense(system, A, diagonal[n:])
     fill(system.pivots.expected[: system.variables], 1.0)
     fill(system.pivots.expected[system.variables :], -1.0)
@@ -89,17 +99,22 @@ def factorise_dense_kkt(system: DenseKKT, G: Rows, curved: bool, A: Rows, diagon
 
 @parallel
 @kernel
-def _assemble(columns: Span, system: DenseKKT, G: Rows, curved: bool, A: Rows, diagonal: Floats) -> None:
-    n, order, stride = A.columns, system.factor.order, system.factor.stride
-    for k in range(*columns):
-        j, column = system.live[k], system.factor.values[k * stride : k * stride + order]
-        if curved and j < n:
-            _gather(system, G.values[j * n : (j + 1) * n], k, column[k:])
-        else:
-            fill(column[k:], 0.0)
-        column[k] += diagonal[j]
-        for i in range(system.variables, order if j < n else 0):
-            column[i] = A.values[(system.live[i] - n) * n + j]
+def _assemble(strips: Span, system: DenseKKT, G: Rows, curved: bool, A: Rows, diagonal: Floats) -> None:
+    n, variables, live = A.columns, system.variables, system.live
+    order, stride, values = system.factor.order, system.factor.stride, system.factor.values
+    for first in range(STRIP * strips[0], STRIP * strips[1], STRIP):
+        strip, end = (values, first * (stride + 1), stride), min(first + STRIP, order)
+        if not curved or end > variables:
+            clear_strip(strip, order - first, end - first)
+        if curved and variables == n > first:
+            copy_strip(strip, (G.values, first * (n + 1), n), n - first, min(end, n) - first)
+        for k in range(first, end):
+            j, column = live[k], values[k * stride :]
+            if curved and j < n and variables < n:
+                _gather(system, G.values[j * n : (j + 1) * n], k, column[k:])
+            for i in range(variables, order if j < n else 0):
+                column[i] = A.values[(live[i] - n) * n + j]
+            column[k] += diagonal[j]
 
 
 @kernel
