@@ -39,7 +39,8 @@ def is_convex(H: Rows, kkt: KKT, only_equalities: bool) -> bool:
         if kkt.A.rows == 0:
             return False
     fill(kkt.theta[H.rows :], 0.0)
-    return factorise(kkt, rho=0.0, delta=0.0, convex=False)
+    kkt.holds_hessian = factorise(kkt, rho=0.0, delta=0.0, convex=False)
+    return kkt.holds_hessian
 
 
 @kernel

@@ -58,6 +58,7 @@ class KKT:
     allocated: bool = False
     loaded: bool = False
     holds_face: bool = False  # set by a caller who may want this very factor again
+    holds_hessian: bool = False  # the factor is that of G alone
     delta: float = 0.0
     dual_is_worse: bool = False  # than the primal residual, in the last refinement
     too_few_negative: bool = False  # pivots in the last factor, which only rounding can cause
@@ -84,7 +85,7 @@ def new_kkt(G: Rows, A: Rows, is_dense: bool) -> KKT:
 def use_hessian(kkt: KKT, curved: bool) -> None:
     """Say whether later factorisations include G."""
     if not kkt.loaded or curved != kkt.curved:
-        kkt.curved, kkt.loaded, kkt.holds_face = curved, True, False
+        kkt.curved, kkt.loaded, kkt.holds_face, kkt.holds_hessian = curved, True, False, False
         if not kkt.is_dense:
             load_sparse_kkt(kkt.sparse, kkt.G, curved, kkt.A)
 
@@ -101,7 +102,7 @@ def factorise(kkt: KKT, rho: float, delta: float, convex: bool) -> bool:
     for i in range(m):
         kkt.inverse_theta[i] = 1.0 / larger(kkt.theta[n + i], 1.0 / HELD)
         kkt.diagonal[n + i] = -(kkt.inverse_theta[i] + delta)
-    kkt.delta, kkt.holds_face = delta, False
+    kkt.delta, kkt.holds_face, kkt.holds_hessian = delta, False, False
     kkt.factorisations += 1
     pivots = kkt.dense.pivots if kkt.is_dense else kkt.sparse.pivots
     pivots.enforce = convex

@@ -19,6 +19,9 @@ from qpb_engine.jit import Floats, kernel, larger
 REGULARISATION = 1e-7
 # A free variable is held to its reference only weakly.
 FREE_THETA = 1e-3
+# The minimum without constraints is the start, which saves a factorisation, if it violates them by at most
+# this share of its size.
+NEARLY_FEASIBLE = 0.7
 
 # The least raise of the slacks and of the multipliers, in the problem's units.
 LEAST_SLACK = 0.1
@@ -63,6 +66,23 @@ def _approach(qp: QP, it: Iterate, kkt: KKT, step: Step, reference: Floats, free
 
 
 @kernel
+def _minimise_freely(qp: QP, it: Iterate, kkt: KKT, step: Step, extent: float) -> bool:
+    """Go to the minimum without constraints, by H's own factor. Return whether it is a good start."""
+    point, slope = it.point, largest(qp.g)
+    if it.first_equality < qp.n + qp.m or slope == 0.0:
+        return False
+    fill(step.dual_rhs, 0.0)
+    fill(step.primal_rhs, 0.0)
+    add_multiple(step.dual_rhs, -1.0, qp.g)
+    solve(kkt, step)
+    copy(step.dv[: qp.n], point.v)
+    fill(point.u, 0.0)
+    evaluate(qp, point)
+    size = largest(point.v)
+    return point.violation <= NEARLY_FEASIBLE * size and size < FAR * (slope + extent) and all_finite(point.v)
+
+
+@kernel
 def _split(qp: QP, it: Iterate) -> float:
     """Read s and z off the point, cut at zero; return the largest violation."""
     violation = 0.0
@@ -100,7 +120,8 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> None:
         return
     for k in range(qp.n + qp.m):
         reference[k] = clip(0.0, qp.lower[k], qp.upper[k])
-    _approach(qp, it, kkt, step, reference, FREE_THETA)
+    if not (kkt.holds_hessian and _minimise_freely(qp, it, kkt, step, largest(reference))):
+        _approach(qp, it, kkt, step, reference, FREE_THETA)
     slack = max(_split(qp, it), LEAST_SLACK * qp.unit_length)
     size = largest(point.v) + max(slack, qp.unit_length)
     total = strongest = 0.0
