@@ -74,7 +74,7 @@ def report(run: Run) -> Report:
     return (
         run.status,
         _method_of(run, factorisations).value,
-        solution_of(run.reduction.original, point, point.v, point.u),
+        solution_of(run.reduction.original, point),
         figures_of(point, verdict.error, verdict.limits_moved),
         (space.convex, not kkt.is_dense, kkt.schur) + counts,
     )

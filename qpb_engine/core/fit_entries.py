@@ -87,7 +87,7 @@ def report_fit(fitting: Fitting) -> Report:
         else:
             point.stationarity = max(point.stationarity, abs(slope))
     point.objective, point.dual_error = 0.5 * dot(fit.r, fit.r), min(fit.verdict.error, 1.0)
-    solution, figures = solution_of(box, point, point.v, point.u), figures_of(point, fit.verdict.error, 0.0)
+    solution, figures = solution_of(box, point), figures_of(point, fit.verdict.error, 0.0)
     work = active_set_work(fit.steps, 1, min(box.n, len(fit.r)))
     return fitting.status, Method.ACTIVE_SET.value, solution, figures, work
 

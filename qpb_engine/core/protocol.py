@@ -69,9 +69,9 @@ Snapshot = tuple[int, Floats, float, float, float, float, float, float, float]
 
 
 @builder
-def solution_of(qp: QP, point: Point, v: Floats, u: Floats) -> Solution:
-    """Views of `v` and `u`, which are the point's own vectors or copies of them, and its active set."""
-    n, places = qp.n, indices(len(v))
+def solution_of(qp: QP, point: Point) -> Solution:
+    """Views of the point's vectors, of which Python gets copies, and its active set."""
+    n, v, u, places = qp.n, point.v, point.u, indices(len(point.v))
     find_places(qp, point, places)
     return v[:n], v[n:], u[n:], u[:n], places[:n], places[n:]
 

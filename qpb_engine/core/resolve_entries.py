@@ -169,15 +169,9 @@ def _figures(posed: Posed) -> Figures:
 
 @builder
 def _report(posed: Posed) -> Report:
-    """Report with copies of the vectors, since the next solve overwrites the point."""
     qp, point = posed.resolver.original, posed.resolver.verdict.point
-    size = len(point.v)
-    both = floats(2 * size)
-    v, u = both[:size], both[size:]
-    copy(point.v, v)
-    copy(point.u, u)
-    solution, work = solution_of(qp, point, v, u), active_set_work(posed.steps, 0, qp.n)
-    return posed.status, Method.ACTIVE_SET.value, solution, _figures(posed), work
+    work = active_set_work(posed.steps, 0, qp.n)
+    return posed.status, Method.ACTIVE_SET.value, solution_of(qp, point), _figures(posed), work
 
 
 @entry

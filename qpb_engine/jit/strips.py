@@ -5,6 +5,7 @@ The number of columns is a constant in each copy of a loop, so a row of a strip 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from qpb_engine.jit.simd import DOUBLE, INDEX, Code, Matrix, Rows, Value, emitter
@@ -175,6 +176,31 @@ def substitute_backward(code: Code, strip: Matrix, rows: Value, columns: Value, 
             for j in range(i):
                 head[j] = code.minus_product(head[j], code.load(strip, i, j), head[i])
             code.store(head[i], x, i)
+
+
+@emitter
+def solve_corner(code: Code, corner: Matrix, order: Value, inverse_diagonal: Matrix, x: Matrix) -> None:
+    for width in code.cases(order, STRIP):
+        _substitute(code, range(width)[::-1], lambda i, j: code.load(corner, i, j), inverse_diagonal, x)
+
+
+@emitter
+def solve_transposed_corner(
+    code: Code, corner: Matrix, order: Value, inverse_diagonal: Matrix, x: Matrix
+) -> None:
+    for width in code.cases(order, STRIP):
+        _substitute(code, range(width), lambda i, j: code.load(corner, j, i), inverse_diagonal, x)
+
+
+def _substitute(
+    code: Code, unknowns: range, entry: Callable[[int, int], Value], inverse_diagonal: Matrix, x: Matrix
+) -> None:
+    """Solve a small triangular system in registers, for its unknowns in this order."""
+    left = {i: code.load(x, i) for i in unknowns}
+    for j in unknowns:
+        value = code.builder.fmul(left.pop(j), code.load(inverse_diagonal, j))
+        left = {i: code.minus_product(total, entry(i, j), value) for i, total in left.items()}
+        code.store(value, x, j)
 
 
 @emitter

@@ -82,18 +82,20 @@ class TreeCode(NamedTuple):
 
 
 def as_if_compiled(entry: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiled code overflows and divides by zero in silence, and returns Python's numbers, not NumPy's."""
+    """Compiled code overflows and divides by zero in silence, and returns Python's numbers, and copies."""
 
     def call(*arguments: object) -> Any:
         with np.errstate(all="ignore"):
-            return _with_python_numbers(entry(*arguments))
+            return _as_returned(entry(*arguments))
 
     return call
 
 
-def _with_python_numbers(value: Any) -> Any:
+def _as_returned(value: Any) -> Any:
     if type(value) is tuple:
-        return tuple(map(_with_python_numbers, value))
+        return tuple(map(_as_returned, value))
+    if isinstance(value, np.ndarray):
+        return value.copy()
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -83,17 +83,22 @@ def find_least_sizes(qp: QP, residuals: Residuals) -> None:
     widest = reach = noise = size = heaviest = 0.0
     slope = curvature = INFINITY
     for j in range(qp.n):
-        g, bend = abs(qp.g[j]) * units[j], abs(diagonal_entry(qp.H, j)) * units[j] * units[j]
+        bend = abs(diagonal_entry(qp.H, j)) * units[j] * units[j]
+        if bend > 0.0:
+            curvature, reach = smaller(curvature, bend), larger(reach, abs(qp.g[j]) * units[j] / bend)
+    for j in range(qp.n):
+        g = abs(qp.g[j]) * units[j]
         slope = smaller(slope, g if g > 0.0 else INFINITY)
-        curvature = smaller(curvature, bend if bend > 0.0 else INFINITY)
-        reach = larger(reach, g / bend if bend > 0.0 else 0.0)
         size = larger(size, _finite_size(residuals.point.high[j] / units[j]))
         heaviest = larger(heaviest, residuals.terms[j] * units[j])
     for k in range(len(lower)):
-        widest = larger(widest, larger(_finite_size(lower[k] / units[k]), _finite_size(upper[k] / units[k])))
+        widest = larger(
+            widest, _finite_size(larger(_finite_size(lower[k]), _finite_size(upper[k])) / units[k])
+        )
     length, residue = larger(size, reach if reach > 0.0 else 1.0), RESIDUE * smaller(size, widest)
     for k in range(len(lower)):
-        low, high = _finite_size(lower[k] / units[k]), _finite_size(upper[k] / units[k])
+        inverse = 1.0 / units[k]
+        low, high = _finite_size(lower[k] * inverse), _finite_size(upper[k] * inverse)
         least = smaller(low if low > residue else INFINITY, high if high > residue else INFINITY)
         length = smaller(length, least)
         noise = larger(noise, larger(low if low <= residue else 0.0, high if high <= residue else 0.0))

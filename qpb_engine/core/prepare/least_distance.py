@@ -9,18 +9,19 @@ from __future__ import annotations
 
 import math
 
-from qpb_engine.core.linalg.matrix import Rows, add_row, diagonal_entry, entries, with_full_rows
+from qpb_engine.core.linalg.matrix import Rows, add_row, diagonal_entry, entries, row_sum, with_full_rows
 from qpb_engine.core.linalg.vectors import add_multiple, copy, dot, fill, rescale
 from qpb_engine.core.prepare.convexity import ROUNDING
 from qpb_engine.core.prepare.scaling import equilibrate, scale_matrices
 from qpb_engine.core.qp import QP
-from qpb_engine.jit import Floats, builder, floats, kernel, record
+from qpb_engine.jit import UNSET, Floats, builder, floats, kernel, record
 
 # H counts as singular if a pivot falls below this share of its diagonal entry.
 SINGULAR = 1e-10
 PROXIMAL = 1e-7
 # Rows with more than this share of nonzeros are multiplied sooner as full ones.
 DENSE_SHARE = 0.2
+MOST_CANCELLATION = 4.0  # in a combination of unit normals, whose rounding errors grow by that much
 
 
 @record
@@ -32,6 +33,7 @@ class LeastDistance:
     inverse_factor: Floats  # row j is L⁻¹e_j
     normals: Floats  # row k is m_k
     inverse_norms: Floats  # of the normals, before they were made unit vectors
+    combinations: Rows  # A's normals in terms of the variables', if that is cheaper and as accurate; or unset
     convex: bool = True
     proximal: bool = False
     inverse_curvature: float = 0.0  # the largest diagonal entry of (H + εI)⁻¹
@@ -52,12 +54,13 @@ def to_least_distance(original: QP) -> LeastDistance:
     scaled = QP(n, original.m, H, A, original.g, original.lower, original.upper)
     factor = equilibrate(scaled, scale)
     scale_matrices(scaled, scale, factor)
-    form = LeastDistance(H, A, scale, factor, floats(n * n), floats(size * n), floats(size))
+    form = LeastDistance(H, A, scale, factor, floats(n * n), floats(size * n), floats(size), UNSET)
     if not _invert_cholesky(form, share=0.0, floor=0.0) > SINGULAR:
         form.proximal, form.convex = True, _invert_cholesky(form, ROUNDING, floor=1e-200) > 0.0
         form.convex = form.convex and _invert_cholesky(form, PROXIMAL, floor=PROXIMAL) > 0.0
     if form.convex:
         _find_normals(form)
+        _find_combinations(form)
     return form
 
 
@@ -104,3 +107,16 @@ def _find_normals(form: LeastDistance) -> None:
         form.inverse_curvature = max(form.inverse_curvature, square if k < n else 0.0)
         form.inverse_norms[k] = 1.0 / math.sqrt(square) if square > 0.0 else 1.0
         rescale(normal, form.inverse_norms[k])
+
+
+@builder
+def _find_combinations(form: LeastDistance) -> None:
+    A, n = form.A, form.A.columns
+    if entries(A) < DENSE_SHARE * (A.rows - n) * n:
+        C, accurate = _own_copy(A), True
+        for i in range(C.rows):
+            for p in range(C.starts[i], C.starts[i + 1]):
+                C.values[p] *= form.inverse_norms[n + i] / form.inverse_norms[C.indices[p]]
+            accurate &= row_sum(C, i) <= MOST_CANCELLATION
+        if accurate:
+            form.combinations = C

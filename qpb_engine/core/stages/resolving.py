@@ -13,6 +13,7 @@ from qpb_engine.core.certify.accuracy import (
     Residuals,
     find_least_sizes,
     find_residuals,
+    multiplier_of,
     new_residuals,
 )
 from qpb_engine.core.certify.points import UNREFINED, certify_point
@@ -67,7 +68,7 @@ def new_resolver(form: LeastDistance, original: QP, settings: Settings) -> Resol
     n, m = original.n, original.m
     own = QP(n, m, original.H, original.A, floats(n), floats(n + m), floats(n + m))
     qp = QP(n, m, form.H, form.A, floats(n), floats(n + m), floats(n + m))
-    method = new_dual_active_set(form.normals, n, n + m)
+    method = new_dual_active_set(form.normals, form.combinations, n, n + m)
     H = with_full_rows(own.H) if is_full(form.H) else own.H
     A = with_full_rows(own.A) if is_full(form.A) else own.A
     judged = QP(n, m, H, A, own.g, own.lower, own.upper)
@@ -142,15 +143,27 @@ def _begin_round(resolver: Resolver) -> None:
     add_combination(method.a, 1.0, form.inverse_factor, n, imbalance)
     _write_limits(resolver, point, 0, n)
     _write_limits(resolver, sums, n, n + qp.m)
-    if not refining:
-        fill(method.base, 0.0)
+    fill(method.base, 0.0)
+    if refining:
+        for place in range(method.qr.count):
+            k = method.qr.members[place]
+            method.base[k] = multiplier_of(qp, residuals, k) / form.inverse_norms[k]
+        _write_slack(resolver, point.high, 0, n)
+        _write_slack(resolver, residuals.terms, n, n + qp.m)
+    else:
         fill(method.slack, 0.0)
-    for k in range(n + qp.m if refining else 0):
-        terms = abs(point.high[k]) if k < n else residuals.terms[k]
-        u = point.high[k] if k >= n else sums.high[k] - imbalance[k]
-        method.base[k] = u / form.inverse_norms[k]
-        method.slack[k] = SLIGHT * larger(terms, residuals.length) * form.inverse_norms[k]
     begin_from_working_set(method)
+
+
+@kernel
+def _write_slack(resolver: Resolver, sizes: Floats, first: int, end: int) -> None:
+    slack, inverse_norms, length = (
+        resolver.method.slack,
+        resolver.form.inverse_norms,
+        resolver.residuals.length,
+    )
+    for k in range(first, end):
+        slack[k] = SLIGHT * larger(abs(sizes[k]), length) * inverse_norms[k]
 
 
 @unfused

@@ -106,6 +106,21 @@ def substitute_backward(strip: Block, rows: int, columns: int, x: Floats) -> Non
         x[j] -= entries[j + 1 :, j] @ x[j + 1 : rows]
 
 
+@native("qpb_engine.jit.strips:solve_corner")
+def solve_corner(corner: Block, order: int, inverse_diagonal: Floats, x: Floats) -> None:
+    """x ← U⁻¹x, where U is the corner's upper triangle."""
+    for j in reversed(range(order)):
+        x[j] *= inverse_diagonal[j]
+        x[:j] -= view(corner, order, order)[:j, j] * x[j]
+
+
+@native("qpb_engine.jit.strips:solve_transposed_corner")
+def solve_transposed_corner(corner: Block, order: int, inverse_diagonal: Floats, x: Floats) -> None:
+    """x ← U⁻ᵀx."""
+    for j in range(order):
+        x[j] = (x[j] - view(corner, order, order)[:j, j] @ x[:j]) * inverse_diagonal[j]
+
+
 @native("qpb_engine.jit.strips:clear_strip")
 def clear_strip(strip: Block, rows: int, columns: int) -> None:
     view(strip, rows, columns)[:] = 0.0

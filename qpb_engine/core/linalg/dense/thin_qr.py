@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import math
 
-from qpb_engine.core.linalg.full_rows import add_combination
+from qpb_engine.core.linalg.dense.strips import solve_corner, solve_transposed_corner
+from qpb_engine.core.linalg.full_rows import add_combination, add_products
 from qpb_engine.core.linalg.matrix import add_full_product
 from qpb_engine.core.linalg.vectors import add_multiple, copy, dot, fill
-from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record, sweep
+from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record, routine, sweep
+from qpb_engine.jit.tiles import STRIP
 
 # A column that keeps less than this share of its square in the first projection is projected again.
 CANCELLED = 0.1
@@ -108,18 +110,21 @@ def _rotate(x: Floats, y: Floats, cosine: float, sine: float) -> None:
         x[i], y[i] = cosine * x[i] + sine * y[i], cosine * y[i] - sine * x[i]
 
 
-@sweep
+@routine
 def solve_triangle(qr: ThinQR, x: Floats) -> None:
-    """x ← T⁻¹x."""
-    for j in range(qr.count - 1, -1, -1):
-        value, column = x[j] * qr.inverse_diagonal[j], qr.T[j * qr.capacity :]
-        x[j] = value
-        for i in range(j):
-            x[i] -= value * column[i]
+    """x ← T⁻¹x, by strips of columns."""
+    for j in range((qr.count - 1) // STRIP * STRIP, -1, -STRIP):
+        width, strip = min(STRIP, qr.count - j), qr.T[j * qr.capacity :]
+        solve_corner((strip, j, qr.capacity), width, qr.inverse_diagonal[j:], x[j:])
+        if j > 0:
+            add_combination(x[:j], -1.0, strip, qr.capacity, x[j : j + width])
 
 
-@kernel
+@routine
 def solve_transposed(qr: ThinQR, x: Floats) -> None:
     """x ← T⁻ᵀx."""
-    for j in range(qr.count):
-        x[j] = (x[j] - dot(x[:j], qr.T[j * qr.capacity :])) * qr.inverse_diagonal[j]
+    for j in range(0, qr.count, STRIP):
+        width, strip = min(STRIP, qr.count - j), qr.T[j * qr.capacity :]
+        if j > 0:
+            add_products(x[j : j + width], -1.0, strip, qr.capacity, x[:j])
+        solve_transposed_corner((strip, j, qr.capacity), width, qr.inverse_diagonal[j:], x[j:])

@@ -24,10 +24,21 @@ from qpb_engine.core.linalg.dense.thin_qr import (
 )
 from qpb_engine.core.linalg.full_rows import add_combination
 from qpb_engine.core.linalg.graph import NONE
-from qpb_engine.core.linalg.matrix import add_full_product
+from qpb_engine.core.linalg.matrix import Rows, add_full_product, multiply
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, copy, dot, fill
 from qpb_engine.core.methods.active_set.polish import AT_LOWER, AT_UPPER, FREE
-from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, larger, record, reduction
+from qpb_engine.jit import (
+    Floats,
+    Indices,
+    builder,
+    floats,
+    indices,
+    is_set,
+    kernel,
+    larger,
+    record,
+    reduction,
+)
 
 # A violation below this share of |w| + |a| is rounding error.
 NOISE = 2e-15
@@ -46,6 +57,7 @@ class Addition(IntEnum):
 @record
 class DualActiveSet:
     normals: Floats  # M, with unit rows
+    combinations: Rows  # if set, the rows after the first n, in terms of those
     qr: ThinQR  # of the held rows
     held: Indices
     low: Floats
@@ -64,9 +76,9 @@ class DualActiveSet:
 
 
 @builder
-def new_dual_active_set(normals: Floats, n: int, rows: int) -> DualActiveSet:
+def new_dual_active_set(normals: Floats, combinations: Rows, n: int, rows: int) -> DualActiveSet:
     return DualActiveSet(
-        normals, new_thin_qr(n, n), indices(rows), floats(rows), floats(rows), floats(rows),
+        normals, combinations, new_thin_qr(n, n), indices(rows), floats(rows), floats(rows), floats(rows),
         floats(n), floats(rows), floats(n), floats(n), floats(rows), floats(n),
     )  # fmt: skip
 
@@ -143,9 +155,21 @@ def begin_from_working_set(method: DualActiveSet) -> None:
     method.noise = NOISE * math.sqrt(dot(method.a, method.a) + dot(method.w, method.w))
 
 
+@kernel
+def _find_values(method: DualActiveSet) -> None:
+    """values = Mw, for the rows that have a limit."""
+    n, values, combined = method.qr.length, method.values, is_set(method.combinations)
+    first, end = (0, n) if combined else (method.first, len(values))
+    fill(values[first:end], 0.0)
+    add_full_product(method.normals[first * n :], method.w, values[first:end])
+    if combined:
+        multiply(method.combinations, values, values[n:])
+
+
 @reduction
 def _most_violated(method: DualActiveSet) -> int:
-    n, first = method.qr.length, method.first
+    _find_values(method)
+    first = method.first
     values, low, high, slack = (
         method.values[first:],
         method.low[first:],
@@ -153,8 +177,6 @@ def _most_violated(method: DualActiveSet) -> int:
         method.slack[first:],
     )
     held, worst = method.held[first:], 0.0
-    fill(values, 0.0)
-    add_full_product(method.normals[first * n :], method.w, values)
     for k in range(len(values)):
         excess = larger(low[k] - values[k], values[k] - high[k]) - slack[k]
         worst = larger(worst, excess if held[k] == FREE else 0.0)

@@ -103,7 +103,7 @@ def test_the_dual_method_finds_the_nearest_point_of_a_polytope(seed):
     rng = np.random.default_rng(seed)
     M, a = rng.normal(size=(9, 4)), 5 * rng.normal(size=4)
     M /= np.linalg.norm(M, axis=1)[:, None]
-    method = dual.new_dual_active_set(M.ravel(), 4, 9)
+    method = dual.new_dual_active_set(M.ravel(), None, 4, 9)
     method.a[:], method.low[:], method.high[:] = a, -1, 1
     dual.begin_from_working_set(method)
     while (addition := dual.add_violated_row(method)) == dual.Addition.MADE:
