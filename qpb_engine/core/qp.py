@@ -87,7 +87,6 @@ def copy_point(source: Point, target: Point) -> None:
     """Copies x and u; the target has yet to be evaluated."""
     copy(source.v, target.v)
     copy(source.u, target.u)
-    copy(source.rest, target.rest)
 
 
 @kernel

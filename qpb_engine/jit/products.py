@@ -90,6 +90,22 @@ def combine_rows(
             code.store(builder.load(total), out, part)
 
 
+@emitter
+def add_squares(code: Code, out: Matrix, length: Value, M: Matrix, weights: Matrix, rows: Value) -> None:
+    builder = code.builder
+    for tile in code.tiles(length, STRIP // 2):
+        sums = [code.variable(code.load(out, part)) for part in tile]
+        for i in code.loop(0, rows):
+            weight = code.spread(code.magnitude(code.load(weights, i)))
+            for part, total in zip(tile, sums, strict=True):
+                value = code.load(M, part, i)
+                builder.store(
+                    code.plus_product(builder.load(total), builder.fmul(value, weight), value), total
+                )
+        for part, total in zip(tile, sums, strict=True):
+            code.store(builder.load(total), out, part)
+
+
 def _two_sum(code: Code, a: Value, b: Value) -> tuple[Value, Value]:
     """Return a + b rounded, and its rounding error."""
     add, subtract = code.builder.fadd, code.builder.fsub

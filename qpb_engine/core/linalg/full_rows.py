@@ -86,3 +86,9 @@ def rows_together(length: int, rows: int) -> int:
 def _combine_rows(out: Floats, length: int, factor: float, M: Block, y: Floats, rows: int) -> None:
     for i in y[: rows if length > 0 else 0].nonzero()[0]:
         out[:length] += factor * y[i] * view(M, length, rows)[:, i]
+
+
+@native("qpb_engine.jit.products:add_squares")
+def add_squares(out: Floats, length: int, M: Block, weights: Floats, rows: int) -> None:
+    """Add to `out` the squares of the rows, each times the magnitude of its weight."""
+    out[:length] += view(M, length, rows) ** 2 @ abs(weights[:rows])

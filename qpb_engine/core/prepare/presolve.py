@@ -130,8 +130,9 @@ def presolve(qp: QP, fold_rows: bool) -> Presolve:
 def _reset(qp: QP, done: Presolve) -> None:
     copy(qp.lower, done.lower)
     copy(qp.upper, done.upper)
-    fill(done.lower_rest, 0.0)
-    fill(done.upper_rest, 0.0)
+    if done.folds > 0:
+        fill(done.lower_rest, 0.0)
+        fill(done.upper_rest, 0.0)
     done.folds = 0
     for k in range(qp.n + qp.m - 1, -1, -1):
         if qp.lower[k] > qp.upper[k]:

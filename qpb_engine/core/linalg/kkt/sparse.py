@@ -7,9 +7,9 @@ the ordering puts every variable before every row.
 from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import Graph
-from qpb_engine.core.linalg.matrix import Rows, diagonal_entry, entries
+from qpb_engine.core.linalg.matrix import Rows, entries
 from qpb_engine.core.linalg.pivots import Pivots
-from qpb_engine.core.linalg.sparse.ldl import Analysis, SparseFactor, factorise, load_values
+from qpb_engine.core.linalg.sparse.ldl import Analysis, SparseFactor, factorise
 from qpb_engine.core.linalg.vectors import fill
 from qpb_engine.jit import UNSET, Floats, Offsets, builder, floats, indices, kernel, offsets, record
 
@@ -60,22 +60,21 @@ def new_sparse_kkt(analysis: Analysis, n: int) -> SparseKKT:
 
 @builder
 def load_sparse_kkt(system: SparseKKT, G: Rows, curved: bool, A: Rows) -> None:
-    """Give the factor the values of A, and of G if `curved`. Their copy is too large to keep."""
-    n, starts = A.columns, system.starts
-    values, next_slot = floats(starts[n + A.rows]), offsets(n)
-    weight = 1.0 if curved else 0.0
+    """Give the factor the values of A, and of G if `curved`, in the order of `coupling_graph`."""
+    n, starts, places, loaded = A.columns, system.starts, system.factor.places, system.factor.loaded
+    next_slot, weight = offsets(n), 1.0 if curved else 0.0
     for j in range(n):
-        system.hessian_diagonal[j] = weight * diagonal_entry(G, j)
-        slot = starts[j]
+        system.hessian_diagonal[j], slot = 0.0, starts[j]
         for p in range(G.starts[j], G.starts[j + 1]):
-            if G.indices[p] != j:
-                values[slot] = weight * G.values[p]
+            if G.indices[p] == j:
+                system.hessian_diagonal[j] = weight * G.values[p]
+            else:
+                loaded[places[slot]] = weight * G.values[p]
                 slot += 1
         next_slot[j] = slot
     for p in range(entries(A)):
-        values[starts[n] + p] = values[next_slot[A.indices[p]]] = A.values[p]
+        loaded[max(places[starts[n] + p], places[next_slot[A.indices[p]]])] = A.values[p]
         next_slot[A.indices[p]] += 1
-    load_values(system.factor, values)
 
 
 @kernel

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.graph import NONE, Graph, filled, inverse, running_totals
-from qpb_engine.core.linalg.sparse.fronts import Fronts, width_of
+from qpb_engine.core.linalg.graph import NONE, Graph, filled, inverse
+from qpb_engine.core.linalg.sparse.fronts import Fronts, dense_leaves, order_of, width_of
 from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record
 
 
 @record
 class Columns:
-    """K below the diagonal, with columns in the order of `Fronts.nodes` and rows sorted."""
+    """K below the diagonal, with columns in the order of `Fronts.nodes` and rows sorted.
+
+    Dense leaves are empty here. Each has a value for every row of its front, after those of all the columns.
+    """
 
     starts: Offsets
     slots: Indices  # the rows, counted within the column's front
-    source: Offsets  # where each entry is among the caller's values
     values: Floats
+    dense_starts: Offsets  # by front
 
 
 @record
 class Assembly:
     columns: Columns
+    places: Offsets  # of each of the caller's values among those of the columns; 0 above the diagonal
     rows: Indices  # of each front, as the caller's indices
     slots: Indices  # of the rows below each front's pivots, counted within its parent
 
@@ -27,14 +31,14 @@ class Assembly:
 @builder
 def plan_assembly(graph: Graph, fronts: Fronts) -> Assembly:
     """Take rows in order of elimination, and enter each in every front that has it."""
-    position = inverse(fronts.nodes)
-    columns = allocate_columns(graph, fronts, position)
-    assembly = Assembly(
-        columns, indices(fronts.row_starts[fronts.count]), indices(fronts.row_starts[fronts.count])
-    )
-    lengths, last_node, last_slot = indices(len(position)), filled(fronts.count, NONE), indices(fronts.count)
+    position, all_rows = inverse(fronts.nodes), fronts.row_starts[fronts.count]
+    columns, ends = allocate_columns(graph, fronts, position)
+    assembly = Assembly(columns, offsets(graph.starts[graph.size]), indices(all_rows), indices(all_rows))
+    last_node, last_slot = filled(fronts.count, NONE), indices(fronts.count)
     for front in range(fronts.count):
         last_slot[front] = width_of(fronts, front) - 1
+    for pendant in range(fronts.leaf_starts[0]):
+        assembly.places[graph.starts[fronts.nodes[pendant]]] = columns.starts[pendant]
     for row in range(fronts.pivot_starts[0], len(position)):
         node = fronts.nodes[row]
         home = fronts.front_of[node]
@@ -45,24 +49,33 @@ def plan_assembly(graph: Graph, fronts: Fronts) -> Assembly:
             if fronts.leaf_starts[0] <= column < row:
                 front = fronts.front_of[graph.neighbours[p]]
                 enter_row(assembly, fronts, front, node, last_node, last_slot)
-                q = columns.starts[column] + lengths[column]
-                columns.slots[q], columns.source[q] = last_slot[front], p
-                lengths[column] += 1
+                if ends[column] < len(columns.slots):
+                    assembly.places[p], columns.slots[ends[column]] = ends[column], last_slot[front]
+                    ends[column] += 1
+                else:
+                    assembly.places[p] = ends[column] + last_slot[front]
     return assembly
 
 
 @builder
-def allocate_columns(graph: Graph, fronts: Fronts, position: Indices) -> Columns:
-    """Allocate the columns. A pendant's is left empty."""
-    nodes, lengths = fronts.nodes, indices(graph.size)
-    for node in range(graph.size):
-        if position[node] < fronts.leaf_starts[0]:
-            continue
-        for p in range(graph.starts[node], graph.starts[node + 1]):
-            lengths[position[node]] += int(position[graph.neighbours[p]] > position[node])
-    starts = running_totals(lengths)
-    entries = starts[len(nodes)]
-    return Columns(starts, indices(entries), offsets(entries), floats(entries))
+def allocate_columns(graph: Graph, fronts: Fronts, position: Indices) -> tuple[Columns, Offsets]:
+    """Allocate the columns, and say where the values of each begin. Place 0 is left unused."""
+    starts, begins, dense_starts = offsets(graph.size + 1), offsets(graph.size), offsets(fronts.count + 1)
+    for front in range(fronts.count):
+        for leaf in range(*dense_leaves(fronts, front)):
+            begins[leaf] = NONE
+    starts[0] = 1
+    for column in range(graph.size):
+        node, length = fronts.nodes[column], 0
+        for p in range(graph.starts[node], graph.starts[node + 1] if begins[column] != NONE else 0):
+            length += position[graph.neighbours[p]] > column
+        begins[column], starts[column + 1] = starts[column], starts[column] + length
+    end = dense_starts[0] = starts[graph.size]
+    for front in range(fronts.count):
+        for leaf in range(*dense_leaves(fronts, front)):
+            begins[leaf], end = end, end + order_of(fronts, front)
+        dense_starts[front + 1] = end
+    return Columns(starts, indices(starts[graph.size]), floats(end), dense_starts), begins
 
 
 @kernel

@@ -2,14 +2,14 @@
 
 A front's rows are its own pivots and then the rows below them in L. A *leaf* is a column with no
 child in the elimination tree, or only *pendants*, which have no other neighbour. Nothing updates it below
-the diagonal, so it is a multiple of a column of K, and stays sparse. That is often most of a KKT matrix.
+the diagonal, so it is a multiple of a column of K, and is stored as that. This is often most of a KKT matrix.
 """
 
 from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import NONE, filled, running_totals
 from qpb_engine.core.linalg.ordering.symbolic import Elimination
-from qpb_engine.jit import Flags, Indices, Offsets, builder, flags, floats, indices, kernel, record
+from qpb_engine.jit import Flags, Indices, Offsets, Span, builder, flags, floats, indices, kernel, record
 from qpb_engine.jit.tiles import STRIP
 
 # Merging a front into its parent stores zeros but saves a front. The prices, in cycles for one
@@ -19,6 +19,8 @@ ROW_COST = 15.0  # gathering and scattering a row's unknown in each sweep
 HANDOVER_COST = 1.0  # passing one entry of a Schur complement to the parent
 ZERO_COST = 2.0  # storing a zero and reading it in each sweep
 MULTIPLY_COST = 0.1  # one multiply-add in a dense product
+# A leaf with entries in this share of its front's rows is cheaper to store, and to apply, with its zeros.
+DENSE_LEAF = 0.25
 
 
 @record
@@ -29,7 +31,7 @@ class Fronts:
     parent: Indices
     front_of: Indices  # by node; a leaf belongs to the front that it updates
     nodes: Indices
-    leaf_starts: Offsets  # into `nodes`
+    leaf_starts: Offsets  # into `nodes`; two for each front, for its sparse leaves and its dense ones
     pivot_starts: Offsets  # into `nodes`
     row_starts: Offsets
     largest: int = 0  # order of a front
@@ -43,6 +45,16 @@ def width_of(fronts: Fronts, front: int) -> int:
 @kernel
 def order_of(fronts: Fronts, front: int) -> int:
     return int(fronts.row_starts[front + 1] - fronts.row_starts[front])
+
+
+@kernel
+def sparse_leaves(fronts: Fronts, front: int) -> Span:
+    return int(fronts.leaf_starts[2 * front]), int(fronts.leaf_starts[2 * front + 1])
+
+
+@kernel
+def dense_leaves(fronts: Fronts, front: int) -> Span:
+    return int(fronts.leaf_starts[2 * front + 1]), int(fronts.leaf_starts[2 * front + 2])
 
 
 @kernel
@@ -95,7 +107,7 @@ def merge_cheap_groups(elimination: Elimination, head: Indices, width: Indices) 
     for column in range(len(head)):
         if head[column] == column and elimination.parent[column] != NONE:
             above, below = head[elimination.parent[column]], float(elimination.counts[column])
-            order = width[above] + elimination.counts[above]
+            order = _order(elimination, width, above)
             zeros = width[column] * (order - below)
             cost = waste[column] + zeros * (ZERO_COST + MULTIPLY_COST * 0.5 * (width[column] + below + order))
             if cost <= FRONT_COST + below * (ROW_COST + HANDOVER_COST * 0.5 * below):
@@ -107,6 +119,11 @@ def merge_cheap_groups(elimination: Elimination, head: Indices, width: Indices) 
             head[column] = head[head[column]]
 
 
+@kernel
+def _order(elimination: Elimination, width: Indices, head: int) -> int:
+    return int(width[head] + elimination.counts[head])
+
+
 @builder
 def number_fronts(elimination: Elimination, head: Indices, width: Indices, pendant: Flags) -> Fronts:
     size, parent = len(head), elimination.parent
@@ -115,7 +132,7 @@ def number_fronts(elimination: Elimination, head: Indices, width: Indices, penda
         number[column] = count
         count += int(head[column] == column)
     front_of, front_parent, orders = indices(size), indices(count), indices(count)
-    group, members = indices(size), indices(2 * count + 1)  # the pendants, then leaves, then pivots
+    group, members = indices(size), indices(3 * count + 1)  # the pendants, then leaves, then pivots
     for column in range(size):
         if pendant[column]:
             members[0] += 1
@@ -123,11 +140,14 @@ def number_fronts(elimination: Elimination, head: Indices, width: Indices, penda
         is_leaf = head[column] == NONE
         above = size - 1 if parent[column] == NONE else parent[column]  # isolated leaves go last
         front = front_of[elimination.order[column]] = number[head[above if is_leaf else column]]
-        group[column] = 1 + (front if is_leaf else count + front)
+        is_dense = is_leaf and elimination.counts[column] >= DENSE_LEAF * _order(
+            elimination, width, head[above]
+        )
+        group[column] = 1 + (2 * front + int(is_dense) if is_leaf else 2 * count + front)
         members[group[column]] += 1
         if head[column] == column:
             front_parent[front] = NONE if parent[column] == NONE else number[head[above]]
-            orders[front] = width[column] + elimination.counts[column]
+            orders[front] = _order(elimination, width, column)
     starts, nodes = running_totals(members), indices(size)
     for column in range(size - 1, -1, -1):
         members[group[column]] -= 1
@@ -137,7 +157,7 @@ def number_fronts(elimination: Elimination, head: Indices, width: Indices, penda
         front_parent,
         front_of,
         nodes,
-        starts[1 : count + 2],
-        starts[count + 1 :],
+        starts[1 : 2 * count + 2],
+        starts[2 * count + 1 :],
         running_totals(orders),
     )

@@ -20,7 +20,6 @@ from qpb_engine.core.linalg.sparse.simplicial import (
     SimplicialFactor,
     allocate_simplicial,
     factorise_simplicial,
-    load_simplicial,
     simplicial_bytes,
     solve_simplicial,
 )
@@ -28,7 +27,6 @@ from qpb_engine.core.linalg.sparse.supernodal import (
     SupernodalFactor,
     allocate_supernodal,
     factorise_supernodal,
-    load_supernodal,
     supernodal_bytes,
 )
 from qpb_engine.core.linalg.sparse.supernodal_solve import solve_supernodal
@@ -55,6 +53,10 @@ class Analysis:
 class SparseFactor:
     """Only one of the two kinds is set."""
 
+    # K's entry at position p of the graph is read from `loaded[places[p]]`. Of each symmetric pair one has
+    # place 0, which nothing reads.
+    places: Offsets
+    loaded: Floats
     is_supernodal: bool
     simplicial: SimplicialFactor
     supernodal: SupernodalFactor
@@ -81,7 +83,7 @@ def analyse(starts: Offsets, neighbours: Indices, stage: Indices, affordable: fl
 
 @builder
 def plan_simplicial(graph: Graph, elimination: Elimination) -> Analysis:
-    size = simplicial_bytes(elimination)
+    size = simplicial_bytes(graph, elimination)
     return Analysis(
         graph,
         elimination,
@@ -114,25 +116,18 @@ def plan_supernodal(graph: Graph, elimination: Elimination) -> Analysis:
 @builder
 def allocate(analysis: Analysis) -> SparseFactor:
     if analysis.supernodal:
-        return SparseFactor(
-            is_supernodal=True,
-            simplicial=UNSET,
-            supernodal=allocate_supernodal(analysis.graph, analysis.fronts, analysis.schedule),
-        )
-    return SparseFactor(
-        is_supernodal=False,
-        simplicial=allocate_simplicial(analysis.graph, analysis.elimination),
-        supernodal=UNSET,
-    )
+        fronts = allocate_supernodal(analysis.graph, analysis.fronts, analysis.schedule)
+        places, loaded = fronts.assembly.places, fronts.assembly.columns.values
+        return SparseFactor(places, loaded, is_supernodal=True, simplicial=UNSET, supernodal=fronts)
+    rows = allocate_simplicial(analysis.graph, analysis.elimination)
+    return SparseFactor(rows.places, rows.loaded, is_supernodal=False, simplicial=rows, supernodal=UNSET)
 
 
 @kernel
 def load_values(factor: SparseFactor, values: Floats) -> None:
     """The entries of K off the diagonal, aligned with the graph's `neighbours`."""
-    if factor.is_supernodal:
-        load_supernodal(factor.supernodal, values)
-    else:
-        load_simplicial(factor.simplicial, values)
+    for p in range(len(factor.places)):
+        factor.loaded[factor.places[p]] = values[p]
 
 
 @kernel

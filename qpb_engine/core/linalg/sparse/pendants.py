@@ -8,42 +8,33 @@ from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import Graph
 from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
-from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record
+from qpb_engine.core.linalg.vectors import fill
+from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record
 
 
 @record
 class Pendants:
     nodes: Indices
     neighbours: Indices
-    source: Offsets  # where each one's entry is among the caller's values
     values: Floats
     reciprocals: Floats  # of their pivots
-    diagonal: Floats  # by node: K's, once they are gone
+    change: Floats  # by node: what they take from K's diagonal
     noise: Floats  # of that
 
 
 @builder
-def new_pendants(graph: Graph, nodes: Indices) -> Pendants:
+def new_pendants(graph: Graph, nodes: Indices, values: Floats) -> Pendants:
     count = len(nodes)
-    pendants = Pendants(
-        nodes,
-        indices(count),
-        offsets(count),
-        floats(count),
-        floats(count),
-        floats(graph.size),
-        floats(graph.size),
-    )
+    neighbours, size = indices(count), graph.size if count > 0 else 0
     for k in range(count):
-        pendants.source[k] = graph.starts[nodes[k]]
-        pendants.neighbours[k] = graph.neighbours[pendants.source[k]]
-    return pendants
+        neighbours[k] = graph.neighbours[graph.starts[nodes[k]]]
+    return Pendants(nodes, neighbours, values, floats(count), floats(size), floats(size))
 
 
 @kernel
 def eliminate_pendants(pendants: Pendants, diagonal: Floats, pivots: Pivots) -> bool:
-    for node in range(len(pendants.diagonal)):
-        pendants.diagonal[node], pendants.noise[node] = diagonal[node], abs(diagonal[node])
+    fill(pendants.change, 0.0)
+    fill(pendants.noise, 0.0)
     for k in range(len(pendants.nodes)):
         node = pendants.nodes[k]
         pivot = settle_pivot(pivots, pivots.expected[node], diagonal[node], abs(diagonal[node]))
@@ -51,9 +42,17 @@ def eliminate_pendants(pendants: Pendants, diagonal: Floats, pivots: Pivots) -> 
             return False
         pendants.reciprocals[k] = 1.0 / pivot
         change = pendants.values[k] * pendants.reciprocals[k] * pendants.values[k]
-        pendants.diagonal[pendants.neighbours[k]] -= change
+        pendants.change[pendants.neighbours[k]] += change
         pendants.noise[pendants.neighbours[k]] += abs(change)
     return True
+
+
+@kernel
+def diagonal_left(pendants: Pendants, diagonal: Floats, node: int) -> tuple[float, float]:
+    """A diagonal entry once the pendants are gone, and its noise."""
+    if len(pendants.nodes) == 0:
+        return diagonal[node], abs(diagonal[node])
+    return diagonal[node] - pendants.change[node], abs(diagonal[node]) + pendants.noise[node]
 
 
 @kernel

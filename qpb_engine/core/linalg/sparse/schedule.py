@@ -15,7 +15,9 @@ from qpb_engine.core.linalg.sparse.fronts import (
     ROW_COST,
     ZERO_COST,
     Fronts,
+    dense_leaves,
     order_of,
+    sparse_leaves,
     strips_size,
     width_of,
 )
@@ -82,7 +84,7 @@ def _costs_before(graph: Graph, fronts: Fronts) -> Floats:
         order, width = float(order_of(fronts, front)), float(width_of(fronts, front))
         cost = FRONT_COST + order * (ROW_COST + HANDOVER_COST * order)
         cost += width * (order - 0.5 * width) * (ZERO_COST + MULTIPLY_COST * 0.5 * order)
-        for leaf in range(fronts.leaf_starts[front], fronts.leaf_starts[front + 1]):
+        for leaf in range(sparse_leaves(fronts, front)[0], dense_leaves(fronts, front)[1]):
             length = float(degree_of(graph, fronts.nodes[leaf]))
             cost += ROW_COST * (1.0 + length) + 0.5 * min(length * length, MULTIPLY_COST * order * order)
         costs[front + 1] = costs[front] + cost

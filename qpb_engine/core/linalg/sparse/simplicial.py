@@ -10,9 +10,9 @@ from __future__ import annotations
 from qpb_engine.core.linalg.graph import Graph, filled
 from qpb_engine.core.linalg.ordering.symbolic import Elimination, by_height
 from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
-from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record
+from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record
 
-MOST_ENTRIES = 2**30 - 1  # positions in L, and in both triangles of K, are 32-bit
+MOST_ENTRIES = 2**30 - 1  # positions in L are 32-bit
 
 
 @record
@@ -32,15 +32,15 @@ class SimplicialFactor:
     row_starts: Indices  # into `by_row`, in order of elimination
     column_starts: Indices  # into `by_column`, by the caller's index
     twin: Indices  # where each entry of `by_row` is in `by_column`
-    source: Indices  # where each entry of `by_row` is among the caller's values, plus one; 0 for fill
-    loaded: Floats  # K, aligned with `by_row`
+    places: Offsets  # of each of the caller's values in `loaded`; 0 above the diagonal
+    loaded: Floats  # K, aligned with `by_row` from place 1 on
     reciprocals: Floats  # of D, by the caller's index
     work: Floats  # zero between rows
 
 
 @kernel
-def simplicial_bytes(elimination: Elimination) -> int:
-    return 48 * elimination.entries + 32 * len(elimination.order)
+def simplicial_bytes(graph: Graph, elimination: Elimination) -> int:
+    return int(44 * elimination.entries + 32 * graph.size + 8 * graph.starts[graph.size])
 
 
 @builder
@@ -52,7 +52,7 @@ def allocate_simplicial(graph: Graph, postordered: Elimination) -> SimplicialFac
     # fmt: off
     factor = SimplicialFactor(
         elimination.order, by_row, by_column, indices(size + 1), indices(size), indices(entries),
-        indices(entries), floats(entries), floats(size), floats(size),
+        offsets(graph.starts[size]), floats(entries + 1), floats(size), floats(size),
     )
     # fmt: on
     list_columns(factor, graph, elimination)
@@ -105,14 +105,7 @@ def list_rows(factor: SimplicialFactor, graph: Graph, elimination: Elimination) 
             place[by_row.columns[q]] = q
         for p in range(graph.starts[node], graph.starts[node + 1]):
             if elimination.position[graph.neighbours[p]] < row:
-                factor.source[place[graph.neighbours[p]]] = p + 1
-
-
-@kernel
-def load_simplicial(factor: SimplicialFactor, values: Floats) -> None:
-    for q in range(len(factor.source)):
-        if factor.source[q] != 0:
-            factor.loaded[q] = values[factor.source[q] - 1]
+                factor.places[p] = place[graph.neighbours[p]] + 1
 
 
 @kernel
@@ -125,7 +118,7 @@ def factorise_simplicial(factor: SimplicialFactor, diagonal: Floats, pivots: Piv
         noise = abs(pivot)
         for q in range(factor.row_starts[row], factor.row_starts[row + 1]):
             column, twin = by_row.columns[q], factor.twin[q]
-            scaled = factor.loaded[q] - work[column]
+            scaled = factor.loaded[q + 1] - work[column]
             work[column] = 0.0
             for p in range(factor.column_starts[column], twin):
                 work[by_column.rows[p]] += by_column.values[p] * scaled

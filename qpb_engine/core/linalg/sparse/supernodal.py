@@ -8,18 +8,26 @@ from __future__ import annotations
 
 from qpb_engine.core.linalg.dense.ldl import (
     DenseFactor,
+    allocate_dense,
     dense_size,
     dense_within,
     eliminate_columns,
     padded,
 )
 from qpb_engine.core.linalg.dense.strips import clear_strip, copy_strip, prefetch, scatter_strip
-from qpb_engine.core.linalg.graph import Graph
+from qpb_engine.core.linalg.graph import Graph, degree_of
 from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
 from qpb_engine.core.linalg.sparse.assembly import Assembly, plan_assembly
-from qpb_engine.core.linalg.sparse.fronts import Fronts, order_of, strips_size, width_of
-from qpb_engine.core.linalg.sparse.leaves import LEAF_BATCH, add_leaves
-from qpb_engine.core.linalg.sparse.pendants import Pendants, eliminate_pendants, new_pendants
+from qpb_engine.core.linalg.sparse.fronts import (
+    Fronts,
+    dense_leaves,
+    order_of,
+    sparse_leaves,
+    strips_size,
+    width_of,
+)
+from qpb_engine.core.linalg.sparse.leaves import add_dense_leaves, add_sparse_leaves
+from qpb_engine.core.linalg.sparse.pendants import Pendants, diagonal_left, eliminate_pendants, new_pendants
 from qpb_engine.core.linalg.sparse.schedule import Schedule
 from qpb_engine.core.linalg.vectors import split
 from qpb_engine.jit import (
@@ -47,14 +55,6 @@ NEXT_TASK, NEGATIVE, REPAIRED, REFUSED = range(4)
 
 
 @record
-class Workspace:
-    """Where one thread works on one front."""
-
-    dense: DenseFactor
-    batch: Floats  # dense leaves
-
-
-@record
 class SupernodalFactor:
     fronts: Fronts
     schedule: Schedule
@@ -62,8 +62,9 @@ class SupernodalFactor:
     pendants: Pendants
     values: Floats  # the strips of L and D, front by front
     leaf_reciprocals: Floats  # of the leaves' pivots
-    top_space: Workspace
-    lane_spaces: Floats  # room for a workspace for each lane
+    leaf_work: Floats  # by leaf, in a solve
+    top_space: DenseFactor
+    lane_spaces: Floats  # room for a work matrix for each lane
     stack: Floats
     tally: Offsets
     lead: int  # how far ahead `values` is prefetched
@@ -71,52 +72,39 @@ class SupernodalFactor:
 
 @kernel
 def workspace_size(order: int) -> int:
-    return dense_size(padded(order)) + padded(order) * LEAF_BATCH
-
-
-@builder
-def workspace_within(space: Floats, order: int) -> Workspace:
-    batch = padded(order) * LEAF_BATCH
-    return Workspace(dense_within(space[batch:], padded(order)), space[:batch])
+    return dense_size(padded(order))
 
 
 @kernel
 def supernodal_bytes(graph: Graph, fronts: Fronts, schedule: Schedule) -> int:
     spaces = workspace_size(fronts.largest) + schedule.lanes * workspace_size(schedule.largest_in_task)
-    doubles = (
-        schedule.value_starts[fronts.count]
-        + schedule.stacked
-        + spaces
-        + 4 * graph.size
-        + fronts.leaf_starts[0]
+    edges, pendants = graph.starts[graph.size], fronts.leaf_starts[0]
+    sparse, dense = edges // 2, 0
+    for front in range(fronts.count):
+        for leaf in range(*dense_leaves(fronts, front)):
+            sparse, dense = sparse - degree_of(graph, fronts.nodes[leaf]), dense + order_of(fronts, front)
+    by_node = (3 if pendants > 0 else 1) * graph.size + 2 * (fronts.pivot_starts[0] + pendants)
+    by_front = schedule.value_starts[fronts.count] + fronts.row_starts[fronts.count] + fronts.count
+    return int(
+        8 * (spaces + schedule.stacked + by_node + by_front + edges + dense)
+        + 12 * (max(sparse, 0) + pendants)
     )
-    return int(8 * (doubles + fronts.row_starts[fronts.count]) + 10 * graph.starts[graph.size])
 
 
 @builder
 def allocate_supernodal(graph: Graph, fronts: Fronts, schedule: Schedule) -> SupernodalFactor:
-    stored, pendants = schedule.value_starts[fronts.count], fronts.nodes[: fronts.leaf_starts[0]]
+    stored, leaves, assembly = (
+        schedule.value_starts[fronts.count],
+        fronts.pivot_starts[0],
+        plan_assembly(graph, fronts),
+    )
+    values = assembly.columns.values[assembly.columns.starts[0] :]  # a pendant has one, and they come first
     return SupernodalFactor(
-        fronts, schedule, plan_assembly(graph, fronts),
-        new_pendants(graph, pendants), floats(stored), floats(fronts.pivot_starts[0]),
-        workspace_within(floats(workspace_size(fronts.largest)), fronts.largest),
+        fronts, schedule, assembly, new_pendants(graph, fronts.nodes[: fronts.leaf_starts[0]], values),
+        floats(stored), floats(leaves), floats(leaves), allocate_dense(padded(fronts.largest)),
         floats(schedule.lanes * workspace_size(schedule.largest_in_task)), floats(schedule.stacked),
         offsets(REFUSED + 1), LEAD if stored > CACHED else 0,
     )  # fmt: skip
-
-
-@kernel
-def load_supernodal(factor: SupernodalFactor, values: Floats) -> None:
-    columns, pendants = factor.assembly.columns, factor.pendants
-    _gather(split(len(columns.values), 2), values, columns.source, columns.values)
-    _gather(split(len(pendants.values), 2), values, pendants.source, pendants.values)
-
-
-@parallel
-@kernel
-def _gather(span: Span, values: Floats, source: Offsets, target: Floats) -> None:
-    for q in range(*span):
-        target[q] = values[source[q]]
 
 
 @kernel
@@ -127,27 +115,27 @@ def factorise_supernodal(factor: SupernodalFactor, diagonal: Floats, pivots: Piv
     if schedule.lanes > 0:
         tally[NEXT_TASK] = tally[REFUSED] = 0
         tally[NEGATIVE], tally[REPAIRED] = pivots.negative, pivots.repaired
-        _factorise_tasks((schedule.lanes, schedule.lanes), factor, pivots)
+        _factorise_tasks((schedule.lanes, schedule.lanes), factor, diagonal, pivots)
         pivots.negative, pivots.repaired = tally[NEGATIVE], tally[REPAIRED]
         if tally[REFUSED] > 0 or (not pivots.enforce and pivots.negative > pivots.most_negative):
             return False
     for k in range(schedule.top_count):
-        if not factorise_front(factor, factor.top_space, schedule.top[k], pivots):
+        if not factorise_front(factor, factor.top_space, schedule.top[k], diagonal, pivots):
             return False
     return True
 
 
 @parallel
 @builder
-def _factorise_tasks(lane: Span, factor: SupernodalFactor, rule: Pivots) -> None:
+def _factorise_tasks(lane: Span, factor: SupernodalFactor, diagonal: Floats, rule: Pivots) -> None:
     schedule, tally = factor.schedule, factor.tally
     start = lane[0] * workspace_size(schedule.largest_in_task)
-    space = workspace_within(factor.lane_spaces[start:], schedule.largest_in_task)
+    space = dense_within(factor.lane_spaces[start:], padded(schedule.largest_in_task))
     pivots = Pivots(rule.expected, rule.enforce, rule.most_negative)
     task = atomic_add(tally, NEXT_TASK, 1)
     while task < schedule.tasks:
         for front in range(schedule.task_firsts[task], schedule.task_ends[task]):
-            if not factorise_front(factor, space, front, pivots):
+            if not factorise_front(factor, space, front, diagonal, pivots):
                 atomic_add(tally, REFUSED, 1)
                 atomic_add(tally, NEXT_TASK, schedule.tasks)
                 break
@@ -157,13 +145,17 @@ def _factorise_tasks(lane: Span, factor: SupernodalFactor, rule: Pivots) -> None
 
 
 @routine
-def factorise_front(factor: SupernodalFactor, space: Workspace, front: int, pivots: Pivots) -> bool:
-    dense, schedule = space.dense, factor.schedule
+def factorise_front(
+    factor: SupernodalFactor, dense: DenseFactor, front: int, diagonal: Floats, pivots: Pivots
+) -> bool:
+    schedule = factor.schedule
     order, width = order_of(factor.fronts, front), width_of(factor.fronts, front)
     prefetch(factor.values, schedule.value_starts[front], min(width * order, factor.lead))
-    start_front(factor, dense, front, pivots.expected)
+    start_front(factor, dense, front, diagonal, pivots.expected)
     add_children(factor, dense, front)
-    if not (eliminate_leaves(factor, space, front, pivots) and eliminate_columns(dense, width, pivots)):
+    if not (
+        eliminate_leaves(factor, dense, front, diagonal, pivots) and eliminate_columns(dense, width, pivots)
+    ):
         return False
     _store(_strips(order, width), dense, (0, width), factor.values[schedule.value_starts[front] :])
     below, results = order - width, factor.stack[schedule.places[front] :]
@@ -179,7 +171,9 @@ def _strips(order: int, width: int) -> Span:
 
 
 @kernel
-def start_front(factor: SupernodalFactor, dense: DenseFactor, front: int, expected: Floats) -> None:
+def start_front(
+    factor: SupernodalFactor, dense: DenseFactor, front: int, diagonal: Floats, expected: Floats
+) -> None:
     """Set the work matrix to the pivots' columns of K."""
     fronts, columns = factor.fronts, factor.assembly.columns
     order = dense.order = order_of(fronts, front)
@@ -189,8 +183,8 @@ def start_front(factor: SupernodalFactor, dense: DenseFactor, front: int, expect
     for j in range(width_of(fronts, front)):
         column = fronts.pivot_starts[front] + j
         node = fronts.nodes[column]
-        dense.values[j * stride + j], dense.expected[j] = factor.pendants.diagonal[node], expected[node]
-        dense.noise[j] = factor.pendants.noise[node]
+        dense.values[j * stride + j], dense.noise[j] = diagonal_left(factor.pendants, diagonal, node)
+        dense.expected[j] = expected[node]
         for q in range(columns.starts[column], columns.starts[column + 1]):
             dense.values[j * stride + columns.slots[q]] = columns.values[q]
 
@@ -240,14 +234,18 @@ def _store(strips: Span, dense: DenseFactor, columns: Span, target: Floats) -> N
 
 
 @kernel
-def eliminate_leaves(factor: SupernodalFactor, space: Workspace, front: int, pivots: Pivots) -> bool:
-    fronts, pendants = factor.fronts, factor.pendants
-    leaves = int(fronts.leaf_starts[front]), int(fronts.leaf_starts[front + 1])
-    for leaf in range(*leaves):
+def eliminate_leaves(
+    factor: SupernodalFactor, dense: DenseFactor, front: int, diagonal: Floats, pivots: Pivots
+) -> bool:
+    fronts, columns, reciprocals = factor.fronts, factor.assembly.columns, factor.leaf_reciprocals
+    first, (middle, end) = sparse_leaves(fronts, front)[0], dense_leaves(fronts, front)
+    for leaf in range(first, end):
         node = fronts.nodes[leaf]
-        pivot = settle_pivot(pivots, pivots.expected[node], pendants.diagonal[node], pendants.noise[node])
+        computed, noise = diagonal_left(factor.pendants, diagonal, node)
+        pivot = settle_pivot(pivots, pivots.expected[node], computed, noise)
         if pivot == 0.0:
             return False
-        factor.leaf_reciprocals[leaf] = 1.0 / pivot
-    add_leaves(space.dense, space.batch, factor.assembly.columns, leaves, factor.leaf_reciprocals)
+        reciprocals[leaf] = 1.0 / pivot
+    add_sparse_leaves(dense, columns, (first, middle), reciprocals)
+    add_dense_leaves(dense, columns.values[columns.dense_starts[front] :], reciprocals[middle:end])
     return True

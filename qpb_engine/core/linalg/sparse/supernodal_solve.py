@@ -14,10 +14,11 @@ from qpb_engine.core.linalg.dense.strips import (
     substitute_backward,
     substitute_forward,
 )
-from qpb_engine.core.linalg.sparse.fronts import order_of, width_of
+from qpb_engine.core.linalg.full_rows import add_combination, add_products
+from qpb_engine.core.linalg.sparse.fronts import dense_leaves, order_of, sparse_leaves, width_of
 from qpb_engine.core.linalg.sparse.pendants import pendants_backward, pendants_forward
 from qpb_engine.core.linalg.sparse.supernodal import NEXT_TASK, SupernodalFactor, workspace_size
-from qpb_engine.core.linalg.vectors import split
+from qpb_engine.core.linalg.vectors import fill, split
 from qpb_engine.jit import Floats, Span, kernel, parallel, routine
 from qpb_engine.jit.team import atomic_add
 from qpb_engine.jit.tiles import STRIP
@@ -25,7 +26,7 @@ from qpb_engine.jit.tiles import STRIP
 
 @kernel
 def solve_supernodal(factor: SupernodalFactor, x: Floats) -> None:
-    schedule, work = factor.schedule, factor.top_space.batch
+    schedule, work = factor.schedule, factor.top_space.values
     pendants_forward(factor.pendants, x)
     if schedule.lanes > 0:
         factor.tally[NEXT_TASK] = 0
@@ -58,7 +59,7 @@ def _sweep_tasks(lane: Span, factor: SupernodalFactor, x: Floats, forward: bool)
 
 @routine
 def _forward(factor: SupernodalFactor, front: int, x: Floats, work: Floats) -> None:
-    fronts, schedule, columns = factor.fronts, factor.schedule, factor.assembly.columns
+    fronts, schedule = factor.fronts, factor.schedule
     order, width = order_of(fronts, front), width_of(fronts, front)
     rows = factor.assembly.rows[fronts.row_starts[front] :]
     clear_strip((work, 0, 0), padded(order), 1)
@@ -73,10 +74,7 @@ def _forward(factor: SupernodalFactor, front: int, x: Floats, work: Floats) -> N
         for q in range(first, fronts.row_starts[child + 1]):
             work[factor.assembly.slots[q]] += results[q - first]
         child = schedule.first_below[child] - 1
-    for leaf in range(fronts.leaf_starts[front], fronts.leaf_starts[front + 1]):
-        scaled = x[fronts.nodes[leaf]] * factor.leaf_reciprocals[leaf]
-        for q in range(columns.starts[leaf], columns.starts[leaf + 1]):
-            work[columns.slots[q]] -= columns.values[q] * scaled
+    _leaves_forward(factor, front, x, work[:order])
     start = schedule.value_starts[front]
     for j in range(0, width, STRIP):
         count = min(STRIP, width - j)
@@ -103,16 +101,45 @@ def _backward(factor: SupernodalFactor, front: int, x: Floats, work: Floats) -> 
         substitute_backward((factor.values, start, order - j), order - j, count, work[j:])
     for i in range(width):
         x[rows[i]] = work[i]
-    first, end = fronts.leaf_starts[front], fronts.leaf_starts[front + 1]
+    _leaves_backward(factor, front, x, work[:order])
+
+
+@kernel
+def _leaves_forward(factor: SupernodalFactor, front: int, x: Floats, work: Floats) -> None:
+    nodes, columns, scaled = factor.fronts.nodes, factor.assembly.columns, factor.leaf_work
+    for leaf in range(*sparse_leaves(factor.fronts, front)):
+        multiple = x[nodes[leaf]] * factor.leaf_reciprocals[leaf]
+        for q in range(columns.starts[leaf], columns.starts[leaf + 1]):
+            work[columns.slots[q]] -= columns.values[q] * multiple
+    first, end = dense_leaves(factor.fronts, front)
     if first < end:
-        starts = factor.assembly.columns.starts
-        parts = split(2 * (end - first) + starts[end] - starts[first])[1]
-        _leaves_backward((end - first, parts), factor, first, x, work)
+        for leaf in range(first, end):
+            scaled[leaf] = x[nodes[leaf]] * factor.leaf_reciprocals[leaf]
+        add_combination(
+            work, -1.0, columns.values[columns.dense_starts[front] :], len(work), scaled[first:end]
+        )
+
+
+@kernel
+def _leaves_backward(factor: SupernodalFactor, front: int, x: Floats, work: Floats) -> None:
+    nodes, columns, sums = factor.fronts.nodes, factor.assembly.columns, factor.leaf_work
+    first, end = sparse_leaves(factor.fronts, front)
+    if first < end:
+        parts = split(2 * (end - first) + columns.starts[end] - columns.starts[first])[1]
+        _sparse_leaves_backward((end - first, parts), factor, first, x, work)
+    first, end = dense_leaves(factor.fronts, front)
+    if first < end:
+        fill(sums[first:end], 0.0)
+        add_products(sums[first:end], 1.0, columns.values[columns.dense_starts[front] :], len(work), work)
+        for leaf in range(first, end):
+            x[nodes[leaf]] = (x[nodes[leaf]] - sums[leaf]) * factor.leaf_reciprocals[leaf]
 
 
 @parallel
 @kernel
-def _leaves_backward(span: Span, factor: SupernodalFactor, first: int, x: Floats, work: Floats) -> None:
+def _sparse_leaves_backward(
+    span: Span, factor: SupernodalFactor, first: int, x: Floats, work: Floats
+) -> None:
     columns = factor.assembly.columns
     for leaf in range(first + span[0], first + span[1]):
         node = factor.fronts.nodes[leaf]
