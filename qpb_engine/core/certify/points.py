@@ -106,15 +106,22 @@ def _explains_objective(verdict: Verdict) -> bool:
 @kernel
 def measure(verdict: Verdict) -> float:
     """Evaluate the point and find its ω; return the part of ω that is violation."""
-    qp, point, residuals = verdict.qp, verdict.point, verdict.residuals
-    measure_plainly(qp, point, residuals)
-    terms = _assess_from_sums(verdict)
-    violation, verdict.error = backward_errors(qp, residuals)
-    borderline = 0.5 * EXACT < verdict.error < PLAIN_ENOUGH
-    if borderline or ROUNDING * terms > PLAIN_ENOUGH * point.objective_scale:
+    accurate = measure_norms(verdict)
+    violation, verdict.error = backward_errors(verdict.qp, verdict.residuals)
+    if 0.5 * EXACT < verdict.error < PLAIN_ENOUGH and not accurate:
         _measure_accurately(verdict)
-        violation, verdict.error = backward_errors(qp, residuals)
+        violation, verdict.error = backward_errors(verdict.qp, verdict.residuals)
     return violation
+
+
+@kernel
+def measure_norms(verdict: Verdict) -> bool:
+    """Evaluate the point, short of its ω. Return whether that needed doubled precision."""
+    measure_plainly(verdict.qp, verdict.point, verdict.residuals)
+    cancels = ROUNDING * _assess_from_sums(verdict) > PLAIN_ENOUGH * verdict.point.objective_scale
+    if cancels:
+        _measure_accurately(verdict)
+    return cancels
 
 
 @reduction

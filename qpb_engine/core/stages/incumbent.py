@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from qpb_engine.core.certify.points import UNREFINED, certify_point
+from qpb_engine.core.certify.points import UNREFINED, certify_point, measure_norms
 from qpb_engine.core.certify.proofs import certify_farkas, certify_ray
 from qpb_engine.core.certify.tolerances import EXACT
-from qpb_engine.core.certify.verdict import Verdict, new_verdict, score_of
+from qpb_engine.core.certify.verdict import Verdict, new_verdict, score_of, withdraw
 from qpb_engine.core.linalg.matrix import add_row_with_terms
 from qpb_engine.core.linalg.vectors import INFINITY, copy, largest
 from qpb_engine.core.prepare.postsolve import extend_units, undo_in_ray
@@ -100,11 +100,14 @@ def consider(incumbent: Incumbent, point: Point) -> float:
     score = score_of(verdict, point)
     verify = score <= NEARLY or (incumbent.verified and score < incumbent.score)
     if verify:
-        examine(incumbent, point, UNREFINED, curves_upwards=False)
+        withdraw(verdict)
+        restore(incumbent.reduction, point, verdict.point)
+        measure_norms(verdict)
+        incumbent.examined, verdict.error = False, INFINITY
         score = max(score, score_of(verdict, verdict.point))
     if score < incumbent.score or (verify and not incumbent.verified and score < INFINITY):
         keep(incumbent, point, score)
-        incumbent.verified = incumbent.examined = verify
+        incumbent.verified = verify
     return score
 
 
