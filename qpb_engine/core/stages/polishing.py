@@ -8,8 +8,8 @@ from qpb_engine.core.linalg.vectors import INFINITY, largest
 from qpb_engine.core.methods.active_set.polish import (
     face_of_iterate,
     face_of_point,
+    loosen_proximal_terms,
     solve_on_face,
-    tighten_missed_rows,
     weigh_as_barrier,
 )
 from qpb_engine.core.methods.active_set.refinement import refine_on_face
@@ -47,7 +47,6 @@ CONSISTENT = 1e-6
 # With less regularisation than this, held rows swamp H in a condensed factor.
 LEAST_RHO = 1e-10
 LEAST_DELTA = 1e-8
-FINEST_DELTA = 1e-15  # a sparse factor's δ is lowered while it is above this
 # Below this relative gap a nonconvex face with rows is regularised enough for its inertia to be trusted.
 LATE_GAP = 1e-3
 
@@ -159,8 +158,8 @@ def polish(run: Run) -> Event:
 def _offer_face(run: Run, correction: float) -> Event:
     """End with the refined point, or send it to the exact finish if it is a solution by some measure."""
     qp, face, incumbent, verdict = run.reduction.reduced, run.space.face, run.incumbent, run.incumbent.verdict
-    may_tighten = face.delta > FINEST_DELTA and not run.reduction.is_dense
-    if may_tighten and correction > ROUNDING and tighten_missed_rows(qp, face, ROUNDING):
+    is_sparse = not run.reduction.is_dense  # in a dense factor, lower weights would swamp H
+    if is_sparse and correction > ROUNDING and loosen_proximal_terms(qp, face, ROUNDING):
         run.space.kkt.holds_face = False
         return Event.NONE
     examine(incumbent, face.point, correction, curves_upwards=True)
@@ -171,7 +170,7 @@ def _offer_face(run: Run, correction: float) -> Event:
     small = max(score_of(verdict, face.point), score_of(verdict, verdict.point)) <= STOP_SCORE
     if small:  # the incumbent may be a still more accurate interior point, but that has no exact zeros
         adopt(incumbent, face.point, correction, curves_upwards=True)
-    if may_tighten and tighten_missed_rows(qp, face, EXACT):
+    if is_sparse and loosen_proximal_terms(qp, face, EXACT):
         run.space.kkt.holds_face = False
         return Event.NONE
     if not (small or verdict.error <= EXACT):

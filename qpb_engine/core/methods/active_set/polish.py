@@ -11,6 +11,7 @@ from __future__ import annotations
 from qpb_engine.core.certify.accuracy import (
     Residuals,
     distance_error,
+    gradient_error,
     limit_of,
     measure_point,
     multiplier_error,
@@ -20,7 +21,7 @@ from qpb_engine.core.certify.tolerances import EXACT
 from qpb_engine.core.linalg.doubled.arithmetic import Pair
 from qpb_engine.core.linalg.kkt.system import HELD, KKT, Step, factorise, solve
 from qpb_engine.core.linalg.matrix import diagonal_entry, magnitude_of_row
-from qpb_engine.core.linalg.vectors import INFINITY, dot, fill, largest
+from qpb_engine.core.linalg.vectors import INFINITY, dot, fill, largest, rescale
 from qpb_engine.core.methods.interior.iterate import Iterate, write_theta
 from qpb_engine.core.qp import QP, Point, copy_point, evaluate, new_point
 from qpb_engine.jit import Flags, Floats, Indices, builder, floats, indices, kernel, larger, record, smaller
@@ -36,6 +37,7 @@ USEFUL_CONTRACTION = 0.3
 SOFTENING, MOST_WEIGHT = 1e-4, 1e-6
 # A sparse factor eliminates a linear variable first, and with ρ alone for a pivot it would swamp its rows.
 LINEAR_PULL = 1e-8
+FINEST_WEIGHT = 1e-15  # ρ and δ are lowered only while they are above this
 # A multiplier below this share of the gradient cannot be told from zero.
 ZERO_MULTIPLIER = 1e-9
 
@@ -104,14 +106,32 @@ def weigh_as_barrier(qp: QP, face: Face, it: Iterate) -> None:
 
 
 @kernel
-def tighten_missed_rows(qp: QP, face: Face, tolerance: float) -> bool:
-    """Lower δ for the held rows that miss by more than the tolerance. False if there are none.
+def loosen_proximal_terms(qp: QP, face: Face, tolerance: float) -> bool:
+    """Lower the weights that keep the face's equations from meeting the tolerance. False if all do."""
+    rows, gradient = _lower_delta(qp, face, tolerance), _lower_rho(qp, face, tolerance)
+    return rows or gradient
+
+
+@kernel
+def _lower_rho(qp: QP, face: Face, tolerance: float) -> bool:
+    residuals = face.residuals
+    for j in range(qp.n if face.rho > FINEST_WEIGHT else 0):
+        if face.held[j] == FREE and gradient_error(qp, residuals, j, residuals.sums.high[j]) > tolerance:
+            face.rho *= SOFTENING
+            rescale(face.pull, SOFTENING)
+            return True
+    return False
+
+
+@kernel
+def _lower_delta(qp: QP, face: Face, tolerance: float) -> bool:
+    """Lower δ if held rows miss.
 
     Either δ has slowed them down, or dependent rows disagree by rounding. The rows share such a miss in
     proportion to their δ, so it is made to grow with their terms, beside which the miss is measured.
     """
     terms, missed = face.residuals.terms, 0.0
-    for k in range(qp.n, qp.n + qp.m):
+    for k in range(qp.n, qp.n + qp.m if face.delta > FINEST_WEIGHT else 0):
         if (
             face.held[k] != FREE
             and distance_error(qp, face.residuals, k, face.held[k] == AT_LOWER) > tolerance

@@ -63,7 +63,12 @@ def refine_on_face(qp: QP, face: Face, kkt: KKT) -> float:
             break
         add_correction(point.high, point.low, step.dv[:n])
         add_correction(point.high[n:], point.low[n:], step.dy)
-        x_done = not x_gains or is_determined(point.high[:n], point.low, x_error, x_size)
+        # If y drifts, the rows disagree by rounding, and no digits of x below that mean anything.
+        x_done = (
+            not x_gains
+            or (large and not y_gains and x_error <= ZERO * x_size)
+            or is_determined(point.high[:n], point.low, x_error, x_size)
+        )
         if x_done and (not y_gains or is_determined(point.high[n:], point.low[n:], y_error, y_size)):
             break
     if stale:  # the sums, from which z is taken
