@@ -8,10 +8,9 @@ from __future__ import annotations
 
 from qpb_engine.core.linalg.matrix import (
     Rows,
-    add_transposed_product,
     empty_rows,
+    multiply_both_ways,
     multiply_symmetric,
-    multiply_with_terms,
 )
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, copy, fill
 from qpb_engine.jit import Floats, Indices, builder, floats, kernel, larger, record, reduction, smaller, sweep
@@ -93,14 +92,13 @@ def copy_point(source: Point, target: Point) -> None:
 def evaluate(qp: QP, point: Point) -> None:
     n = qp.n
     x, c, y = point.v[:n], point.v[n:], point.u[n:]
-    multiply_with_terms(qp.A, x, c, point.terms)
+    fill(point.imbalance, 0.0)
+    multiply_both_ways(qp.A, x, c, point.terms, y, point.imbalance)
     if qp.elasticity > 0.0:
         add_multiple(c, qp.elasticity, y)
     multiply_symmetric(qp.H, x, point.gradient)
     if qp.ridge > 0.0:
         add_multiple(point.gradient, qp.ridge, x)
-    fill(point.imbalance, 0.0)
-    add_transposed_product(qp.A, -1.0, y, point.imbalance)
     assess(qp, point)
 
 

@@ -175,8 +175,12 @@ def _first_row_from(M: Rows, place: int) -> int:
 def _multiply(span: Span, M: Rows, x: Floats, out: Floats) -> None:
     first, end = rows_in(M, span)
     if entries(M) < LONG_ROW * M.rows:
+        p = M.starts[first]
         for i in range(first, end):
-            out[i] = row_of(M, i, x)
+            total, stop = 0.0, M.starts[i + 1]
+            while p < stop:  # one running position is cheaper than a new range for each short row
+                total, p = total + M.values[p] * x[M.indices[p]], p + 1
+            out[i] = total
     else:
         for i in range(first, end):
             out[i] = _long_row_of(M, i, x)
@@ -214,6 +218,31 @@ def add_transposed_product(M: Rows, factor: float, y: Floats, out: Floats) -> No
     else:
         for i in range(M.rows):
             add_row(M, i, factor * y[i], out)
+
+
+@routine
+def multiply_both_ways(M: Rows, x: Floats, out: Floats, terms: Floats, y: Floats, pull: Floats) -> None:
+    """Set out = Mx, and subtract M'y from `pull`. Unless `terms` is empty, set it to |M||x|.
+
+    A sparse M is read once for both.
+    """
+    if is_full(M):
+        if len(terms) > 0:
+            multiply_with_terms(M, x, out, terms)
+        else:
+            multiply(M, x, out)
+        add_transposed_product(M, -1.0, y, pull)
+        return
+    p, columns, values = 0, M.indices, M.values
+    for i in range(M.rows):
+        total, magnitude, weight, stop = 0.0, 0.0, y[i], M.starts[i + 1]
+        while p < stop:
+            a, j, p = values[p], columns[p], p + 1
+            total, magnitude = total + a * x[j], magnitude + abs(a * x[j])
+            pull[j] -= a * weight
+        out[i] = total
+        if len(terms) > 0:
+            terms[i] = magnitude
 
 
 @builder

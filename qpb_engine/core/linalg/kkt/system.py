@@ -21,7 +21,7 @@ from __future__ import annotations
 from qpb_engine.core.linalg.dense.ldl import LEAST_PACKED
 from qpb_engine.core.linalg.kkt.dense import DenseKKT, factorise_dense_kkt, solve_dense_kkt
 from qpb_engine.core.linalg.kkt.sparse import SparseKKT, factorise_sparse_kkt, load_sparse_kkt
-from qpb_engine.core.linalg.matrix import Rows, add_transposed_product, multiply
+from qpb_engine.core.linalg.matrix import Rows, multiply, multiply_both_ways
 from qpb_engine.core.linalg.sparse.ldl import solve as solve_sparse
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, all_finite, copy, fill
 from qpb_engine.jit import UNSET, Floats, builder, floats, kernel, larger, record, reduction
@@ -151,8 +151,7 @@ def _residual(kkt: KKT, step: Step, dual_allowance: float, primal_allowance: flo
         multiply(kkt.G, step.dv, dual)
     else:
         fill(dual[:n], 0.0)
-    add_transposed_product(kkt.A, -1.0, step.dy, dual)
-    multiply(kkt.A, step.dv, primal)
+    multiply_both_ways(kkt.A, step.dv, primal, primal[:0], step.dy, dual)
     dual_error = primal_error = 0.0
     for j in range(n):
         dual[j] = step.dual_rhs[j] - dual[j] - kkt.diagonal[j] * step.dv[j]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import NONE, Graph, filled, inverse, running_totals
-from qpb_engine.jit import Indices, builder, indices, kernel, record
+from qpb_engine.jit import Indices, Offsets, builder, indices, kernel, record
 
 
 @record
@@ -41,12 +41,13 @@ def rearranged(order: Indices, tree: Indices, place: Indices) -> Elimination:
 
 
 @builder
-def by_height(elimination: Elimination) -> Elimination:
-    """The same factor with columns sorted by their height in the tree, so that neighbours are independent."""
+def by_height(elimination: Elimination) -> tuple[Elimination, Offsets]:
+    """The same factor with its columns sorted by their height in the tree, and where each height ends."""
     size, parent = len(elimination.order), elimination.parent
-    height, members = indices(size), indices(size)
+    height, members, levels = indices(size), indices(size), 0
     for column in range(size):
         members[height[column]] += 1
+        levels = max(levels, height[column] + 1)
         if parent[column] != NONE:
             height[parent[column]] = max(height[parent[column]], height[column] + 1)
     ends, place = running_totals(members), indices(size)
@@ -57,7 +58,7 @@ def by_height(elimination: Elimination) -> Elimination:
     for column in range(size):
         result.counts[place[column]] = elimination.counts[column]
     result.entries, result.flops = elimination.entries, elimination.flops
-    return result
+    return result, ends[:levels]
 
 
 @builder

@@ -33,8 +33,8 @@ from qpb_engine.core.linalg.sparse.supernodal_solve import solve_supernodal
 from qpb_engine.jit import UNSET, Floats, Indices, Offsets, builder, indices, kernel, record
 
 # Flops for each column, and for each front, at which the two kinds of factor are about as fast.
-SUPERNODAL_COLUMN = 55.0
-SUPERNODAL_FRONT = 1200.0
+SUPERNODAL_COLUMN = 25.0
+SUPERNODAL_FRONT = 800.0
 
 
 @record
