@@ -42,7 +42,7 @@ def as_matrix(
             flags = value.flags
             if flags.c_contiguous and flags.aligned:
                 return _new_tuple(Matrix, (height, width, True, _NO_STARTS, _NO_INDICES, value.ravel()))
-    elif (ready := _ready_compressed(value, rows, columns)) is not None:
+    elif (ready := ready_compressed(value, rows, columns)) is not None:
         return ready
 
     if value is None:
@@ -99,7 +99,7 @@ def as_bounds(value: Any, name: str, size: int, absent: float) -> Floats:
     return bounds
 
 
-def _ready_compressed(value: Any, rows: int | None, columns: int | None) -> Matrix | None:
+def ready_compressed(value: Any, rows: int | None, columns: int | None) -> Matrix | None:
     """CSR or CSC whose arrays are safe to hand over as they are; the engine checks what they hold."""
     kind = getattr(value, "format", None)
     if type(kind) is not str or kind not in ("csc", "csr"):

@@ -5,6 +5,8 @@ from __future__ import annotations
 from qpb_engine.core.linalg.vectors import all_finite, copy
 from qpb_engine.jit import NO_WIDTH, Floats, Unchecked, entry, floats, is_plain, plain_vector
 
+NOT_ALL_VECTORS, ALL_VECTORS, ALL_PARTS = range(3)
+
 
 @entry
 def lies_within(values: Floats, floor: float, ceiling: float) -> bool:
@@ -15,15 +17,17 @@ def lies_within(values: Floats, floor: float, ceiling: float) -> bool:
 
 
 @entry
-def is_plain_problem(
+def plain_parts(
     n: int, m: int, H: Unchecked, g: Unchecked, A: Unchecked,
     c_l: Unchecked, c_u: Unchecked, x_l: Unchecked, x_u: Unchecked,
-) -> bool:  # fmt: skip
-    """Whether all are dense arrays of the right shapes that need no conversion."""
+) -> int:  # fmt: skip
+    """Say which of a problem's parts are dense arrays of the right shapes that need no conversion."""
     matrices = is_plain(H, n, n) and is_plain(A, m, n)
     limits = is_plain(c_l, m, NO_WIDTH) and is_plain(c_u, m, NO_WIDTH)
     bounds = is_plain(x_l, n, NO_WIDTH) and is_plain(x_u, n, NO_WIDTH)
-    return matrices and limits and bounds and is_plain(g, n, NO_WIDTH)
+    if not (limits and bounds and is_plain(g, n, NO_WIDTH)):
+        return NOT_ALL_VECTORS
+    return ALL_PARTS if matrices else ALL_VECTORS
 
 
 @entry

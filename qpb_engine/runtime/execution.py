@@ -66,7 +66,7 @@ class Code(NamedTuple):
     report_fit_iteration: Callable[..., Any]
 
     lies_within: Callable[..., Any]
-    is_plain_problem: Callable[..., Any]
+    plain_parts: Callable[..., Any]
     take_if_finite: Callable[..., Any]
     split_multipliers: Callable[..., Any]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qpb_engine.core.linalg.kkt.system import use_hessian
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, copy, fill
 from qpb_engine.core.methods.active_set.polish import FREE, face_of_point, factorise_face, is_weak
-from qpb_engine.core.methods.local_search.moves import follow_edge, jump_between_bounds
+from qpb_engine.core.methods.local_search.moves import follow_edge, is_lowest, jump_between_bounds
 from qpb_engine.core.methods.local_search.tabu import LARGEST_TABLEAU, walk_over_faces
 from qpb_engine.core.qp import evaluate
 from qpb_engine.core.stages.minimum import SAME_OBJECTIVE
@@ -35,9 +35,10 @@ def search(run: Run) -> Event:
         state.edges_affordable = max(LEAST_EDGES, run.space.kkt.solves)
         if run.start.given:
             state.reach = NEIGHBOURHOOD * _distance_from_start(run, face.point.v)
-        jumped = run.settings.local_search and jump_between_bounds(
-            run.reduction.reduced, face.point, proposal
+        state.worthwhile = run.settings.local_search and not is_lowest(
+            run.reduction.reduced, face, run.space.kkt
         )
+        jumped = state.worthwhile and jump_between_bounds(run.reduction.reduced, face.point, proposal)
         if jumped and _distance_from_start(run, proposal) <= state.reach:
             return _try_proposal(run)
     if not state.walked and _suits_tableau(run):
@@ -59,7 +60,7 @@ def search(run: Run) -> Event:
 def _suits_tableau(run: Run) -> bool:
     """Whether to run the tabu search over faces, which ignores the neighbourhood of a given x."""
     small = len(run.space.face.held) <= LARGEST_TABLEAU
-    return small and run.settings.local_search and not run.start.given
+    return small and run.search.worthwhile and not run.start.given
 
 
 @kernel
@@ -71,7 +72,7 @@ def _choose_edge(run: Run) -> bool:
         state.edges_unexplored -= 1
         could_jump = qp.m == 0 and qp.upper[k] - qp.lower[k] < INFINITY
         movable = face.held[k] != FREE and qp.lower[k] < qp.upper[k]
-        if is_weak(qp, face, k) or (movable and run.settings.local_search and not could_jump):
+        if is_weak(qp, face, k) or (movable and state.worthwhile and not could_jump):
             state.edges_affordable -= 1
             return True
     return False

@@ -162,6 +162,7 @@ class Search:
     reach: float = INFINITY  # how far from the given x a better minimum may lie
     lowest: float = INFINITY
     moves: int = 0
+    worthwhile: bool = False  # a search is wanted, and a lower minimum may exist
     jumped: bool = False
     walked: bool = False
     edge: int = 0  # the entry of v last let go

@@ -7,7 +7,7 @@ hold, and the objective, concave along the edge, may be lower at its far end.
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.kkt.system import KKT, solve
+from qpb_engine.core.linalg.kkt.system import HELD, KKT, factorise, solve
 from qpb_engine.core.linalg.matrix import add_row, diagonal_entry, entries, is_full, multiply
 from qpb_engine.core.linalg.vectors import (
     INFINITY,
@@ -54,6 +54,19 @@ def choose_start(qp: QP, seed: int, x: Floats) -> None:
             centre = clip(0.0, low, high)
             inwards = abs(x[j]) if centre == low else -abs(x[j]) if centre == high else x[j]
             x[j] = centre + reach * inwards
+
+
+@kernel
+def is_lowest(qp: QP, face: Face, kkt: KKT) -> bool:
+    """Whether one factorisation shows that the face's minimum is global, so that no search could lower it.
+
+    An entry that moves by d from its limit, within a range of width w, adds |u|d >= |u|d²/w to the
+    objective. So it is enough that H, with 2|u|/w for Θ, curves upwards along the equalities.
+    """
+    for k in range(qp.n + qp.m):
+        width = qp.upper[k] - qp.lower[k]
+        kkt.theta[k] = 2.0 * abs(face.point.u[k]) / width if width > 0.0 else HELD
+    return factorise(kkt, face.rho, face.delta, convex=False)
 
 
 @record
