@@ -26,7 +26,7 @@ from qpb_engine.jit import (
 
 # On a shorter row, a vector loop's set-up costs more than it saves.
 LONG_ROW = 12
-LEAST_FULL = 4  # a full row needs no loop over indices, so it gains sooner
+LEAST_FULL = 8  # a full row needs no loop over indices, so it gains sooner
 
 
 @record
