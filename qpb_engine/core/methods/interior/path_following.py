@@ -44,6 +44,9 @@ SHARE_OF_STOP = 1e-3
 # The gap aimed at is at least this many times the work that the primal residual would do along the
 # predictor, and at most the second times the present gap. The first doubles with each short step in a row.
 COVER, MOST_RISE, SHORT_STEP = 4.0, 100.0, 0.4
+# While the predictor cannot remove this share of an infeasibility that exceeds the gap, μ does not fall.
+# That would gain little, and leave the multipliers too little room to grow.
+HALF_WAY = 0.5
 # The share of the way to the boundary that a step takes: more, the more it gains.
 LEAST_FRACTION, MOST_FRACTION = 0.95, 0.9999
 
@@ -178,6 +181,8 @@ def _predict(path: Path, kkt: KKT, stop: float) -> float:
     mu = max(max(gain * gain * gain, LEAST_CENTRING) * it.mu, min(it.mu, _least_mu(path, stop)))
     if path.qp.elasticity == 0.0:
         mu = max(mu, min(path.cover * _work_along(path.qp, it, direction) / len(it.s), MOST_RISE * it.mu))
+        if primal_step < HALF_WAY and it.point.primal_error > it.point.gap_error:
+            mu = max(mu, it.mu)
     # The second-order term belongs to a whole step, and overshoots when only a short one is possible.
     _set_target(it, direction, mu, min(1.0, 2.0 * min(primal_step, dual_step)))
     return mu
