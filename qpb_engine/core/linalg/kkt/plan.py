@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from qpb_engine.core.linalg.graph import Graph
+from qpb_engine.core.linalg.graph import Graph, degree_of
 from qpb_engine.core.linalg.kkt.dense import new_dense_kkt
 from qpb_engine.core.linalg.kkt.sparse import coupling_graph, new_sparse_kkt
 from qpb_engine.core.linalg.kkt.system import KKT, new_kkt
 from qpb_engine.core.linalg.matrix import Rows, entries, with_full_rows
+from qpb_engine.core.linalg.ordering.choice import WORTH_WAIVING
 from qpb_engine.core.linalg.sparse.ldl import allocate, analyse
 from qpb_engine.core.linalg.vectors import INFINITY
 from qpb_engine.jit import UNSET, Indices, builder, indices, kernel
@@ -79,15 +80,15 @@ def _stages(couplings: Graph, n: int, factorization: int) -> Indices:
 @kernel
 def _affordable_flops(couplings: Graph, n: int, stage: Indices) -> float:
     """The flops beyond which a free order is tried too, which may eliminate the rows first."""
-    shared = 0
+    shared, size = 0, int(couplings.size + couplings.starts[couplings.size])
     for j in range(min(n, len(stage))):
-        shared += stage[j] == 0 and couplings.starts[j + 1] - couplings.starts[j] > 1
-    if shared == 0:
-        return INFINITY
-    tall = shared < TALL * (couplings.size - n)
-    return (AFFORDABLE_IF_TALL if tall else AFFORDABLE) * int(
-        couplings.size + couplings.starts[couplings.size]
-    )
+        shared += stage[j] == 0 and degree_of(couplings, j) > 1
+    if shared == 0 or shared >= TALL * (couplings.size - n):
+        return AFFORDABLE * size if shared > 0 else INFINITY
+    of_rows = 0.0  # what eliminating them first would cost at the least
+    for k in range(n, couplings.size):
+        of_rows += degree_of(couplings, k) * (degree_of(couplings, k) + 2.0)
+    return min(AFFORDABLE_IF_TALL * size, WORTH_WAIVING * (of_rows + size))
 
 
 @builder
