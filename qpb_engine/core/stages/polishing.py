@@ -173,7 +173,9 @@ def _offer_face(run: Run, correction: float) -> Event:
     if is_sparse and loosen_proximal_terms(qp, face, EXACT):
         run.space.kkt.holds_face = False
         return Event.NONE
-    if not (small or verdict.error <= EXACT):
+    # Refinement has settled, so it is the face that is slightly wrong. The path mends that more cheaply.
+    near_tie = is_sparse and correction <= ROUNDING and verdict.grade < Grade.EXACT and run.iterations > 0
+    if not (small or verdict.error <= EXACT) or (near_tie and not run.polishing.is_last):
         return _polish_failed(run)
     return Event.INEXACT
 
