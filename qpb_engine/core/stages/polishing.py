@@ -174,10 +174,16 @@ def _offer_face(run: Run, correction: float) -> Event:
         run.space.kkt.holds_face = False
         return Event.NONE
     # Refinement has settled, so it is the face that is slightly wrong. The path mends that more cheaply.
-    near_tie = is_sparse and correction <= ROUNDING and verdict.grade < Grade.EXACT and run.iterations > 0
-    if not (small or verdict.error <= EXACT) or (near_tie and not run.polishing.is_last):
+    near_tie = is_sparse and correction <= ROUNDING and verdict.grade < Grade.EXACT
+    if not (small or verdict.error <= EXACT) or (near_tie and _path_has_further_to_go(run)):
         return _polish_failed(run)
     return Event.INEXACT
+
+
+@kernel
+def _path_has_further_to_go(run: Run) -> bool:
+    unfinished = run.method == Stage.PATH and run.following.started and not run.polishing.is_last
+    return unfinished and run.space.path.it.point.gap_error > stopping_tolerance(run.settings)
 
 
 @kernel
