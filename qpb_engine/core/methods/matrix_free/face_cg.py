@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qpb_engine.core.linalg.matrix import Rows, diagonal_entry, empty_rows, entries, row_of
+from qpb_engine.core.linalg.matrix import Rows, diagonal_entry, empty_rows, entries
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, copy, dot, fill, rescale
 from qpb_engine.core.qp import QP
 from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record, sweep
@@ -22,14 +22,25 @@ FLAT = 1e-13
 
 
 @record
+class Triangle:
+    """A strict triangle, with its rows in the order of a sweep.
+
+    Each unknown waits for the one just before, so their entry is kept apart and that unknown in a register.
+    """
+
+    adjacent: Floats
+    others: Rows
+
+
+@record
 class FaceSystem:
     """Vectors are by free variable, unless they say otherwise."""
 
     qp: QP
     unit: Floats  # by variable: what scales H to a unit diagonal
     place: Indices  # by variable: its number among the free ones, or -1
-    below: Rows  # ωL
-    above: Rows  # its transpose, with the rows and their entries in reverse order
+    below: Triangle  # ωL
+    above: Triangle  # its transpose, with the rows and their entries in reverse order
     normals: Floats  # the held rows, one after another
     residual: Floats
     direction: Floats
@@ -48,8 +59,9 @@ class FaceSystem:
 def new_face_system(qp: QP) -> FaceSystem:
     """Allocate the system. H must have a positive diagonal."""
     n, room = qp.n, (entries(qp.H) - qp.n) // 2 + 1
+    below, above = Triangle(floats(n), empty_rows(n, n, room)), Triangle(floats(n), empty_rows(n, n, room))
     system = FaceSystem(
-        qp, floats(n), indices(n), empty_rows(n, n, room), empty_rows(n, n, room), floats(qp.m * n),
+        qp, floats(n), indices(n), below, above, floats(qp.m * n),
         floats(n), floats(n), floats(n), floats(n), floats(n),
     )  # fmt: skip
     for j in range(n):
@@ -86,9 +98,10 @@ def gather_face(system: FaceSystem, held: Indices) -> None:
 
 
 @sweep
-def _gather_triangle(system: FaceSystem, H: Rows, triangle: Rows, way: int) -> None:
+def _gather_triangle(system: FaceSystem, H: Rows, triangle: Triangle, way: int) -> None:
     """Copy a triangle in the order of a sweep, which goes down if `way` is one and up if it is minus one."""
-    place, unit, columns, values = system.place, system.unit, triangle.indices, triangle.values
+    place, unit, others = system.place, system.unit, triangle.others
+    columns, values = others.indices, others.values
     count = row = 0
     for turn in range(H.rows):
         j = turn if way > 0 else H.rows - 1 - turn
@@ -99,16 +112,28 @@ def _gather_triangle(system: FaceSystem, H: Rows, triangle: Rows, way: int) -> N
                 columns[count], values[count] = place[k], factor * H.values[p] * unit[k]
                 count += place[k] >= 0
                 p += way
+            is_adjacent = count > others.starts[row] and columns[count - 1] == place[j] - way
+            count -= int(is_adjacent)
+            triangle.adjacent[row], others.starts[row + 1] = values[count] if is_adjacent else 0.0, count
             row += 1
-            triangle.starts[row] = count
-    triangle.rows = row
+    others.rows = row
 
 
 @kernel
-def _sweep_down(below: Rows, x: Floats) -> None:
+def _substituted(triangle: Triangle, i: int, right: float, x: Floats, last: float) -> float:
+    """Return `right` less row i times x, whose entry just before that row's own is `last`."""
+    p, end = triangle.others.starts[i], triangle.others.starts[i + 1]
+    while p < end:
+        right, p = right - triangle.others.values[p] * x[triangle.others.indices[p]], p + 1
+    return float(right - triangle.adjacent[i] * last)
+
+
+@kernel
+def _sweep_down(below: Triangle, x: Floats) -> None:
     """x ← K⁻¹x."""
-    for i in range(below.rows):
-        x[i] -= row_of(below, i, x)
+    last = 0.0
+    for i in range(below.others.rows):
+        x[i] = last = _substituted(below, i, x[i], x, last)
 
 
 @kernel
@@ -139,12 +164,13 @@ def descend(system: FaceSystem) -> bool:
     size, below, above, excess = system.size, system.below, system.above, system.omega - 2.0
     residual, direction = system.residual[:size], system.direction[:size]
     swept, image = system.swept[:size], system.image[:size]
+    last = 0.0
     for i in range(size):
-        swept[size - 1 - i] = direction[size - 1 - i] - row_of(above, i, swept)
-    curvature = length = 0.0
+        swept[size - 1 - i] = last = _substituted(above, i, direction[size - 1 - i], swept, last)
+    last = curvature = length = 0.0
     for i in range(size):
-        image[i] = direction[i] + excess * swept[i] - row_of(below, i, image)
-        curvature += direction[i] * (image[i] + swept[i])
+        image[i] = last = _substituted(below, i, direction[i] + excess * swept[i], image, last)
+        curvature += direction[i] * (last + swept[i])
         length += direction[i] * direction[i]
     if not FLAT * length < curvature < INFINITY:
         return False
@@ -176,9 +202,9 @@ def finish_descent(system: FaceSystem, dx: Floats) -> None:
     size, step = system.size, system.step
     for j in range(system.qp.n):
         dx[j] = system.unit[j] * step[system.place[j]] if system.place[j] >= 0 else 0.0
-    total = 0.0
+    total = last = 0.0
     for i in range(size):
-        entry = 0.5 * step[size - 1 - i] + row_of(system.above, i, step) / system.omega
-        total += entry * entry
+        entry = _substituted(system.above, i, -0.5 * system.omega * step[size - 1 - i], step, last)
+        total, last = total + entry * entry, step[size - 1 - i]
     if total > 0.0:
-        system.best_omega = max(1.0, 1.0 / (0.5 + np.sqrt(total / dot(step[:size], step))))
+        system.best_omega = max(1.0, 1.0 / (0.5 + np.sqrt(total / dot(step[:size], step)) / system.omega))

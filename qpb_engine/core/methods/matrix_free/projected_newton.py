@@ -105,7 +105,7 @@ def begin_round(newton: Newton, entrywise: bool) -> None:
 def cost_of_descent(newton: Newton) -> float:
     """The cost of one step of conjugate gradients, in entries visited."""
     system = newton.system
-    return 2.0 * entries(system.below) + (6.0 + system.rank) * system.size
+    return 2.0 * entries(system.below.others) + (7.0 + system.rank) * system.size
 
 
 @kernel
