@@ -6,7 +6,7 @@ from qpb_engine.core.linalg.graph import NONE, Graph, degree_of
 from qpb_engine.core.linalg.ordering.dissection import dissect
 from qpb_engine.core.linalg.ordering.hubs import dense_degree
 from qpb_engine.core.linalg.ordering.minimum_degree import minimum_degree
-from qpb_engine.core.linalg.ordering.schur_graph import EARLIER, IGNORED, joining_work, roles, schur_graph
+from qpb_engine.core.linalg.ordering.schur_graph import EARLIER, IGNORED, plan_joining, roles, schur_graph
 from qpb_engine.core.linalg.ordering.symbolic import Elimination, eliminate_symbolically
 from qpb_engine.jit import Indices, builder, indices, kernel
 
@@ -50,19 +50,24 @@ def choose_ordering(graph: Graph, stage: Indices, affordable: float) -> Eliminat
 
 @builder
 def _greedily(graph: Graph, stage: Indices, dense: int) -> Elimination:
+    return eliminate_symbolically(graph, _order_greedily(graph, stage, dense))
+
+
+@builder
+def _order_greedily(graph: Graph, stage: Indices, dense: int) -> Indices:
     """Order by minimum degree.
 
     Left to eliminate the first stage, it would rescan a row for each of its variables.
     """
     role = roles(graph, stage, 1, dense)
-    if not (
-        _can_be_joined(graph, role) and joining_work(graph, role) <= WORTH_JOINING * graph.starts[graph.size]
-    ):
-        return eliminate_symbolically(graph, minimum_degree(graph, stage, dense))
-    rest, finer = schur_graph(graph, role), indices(graph.size)
-    for node in range(graph.size):
-        finer[node] = 2 * stage[node] + int(role[node] == IGNORED)
-    return eliminate_symbolically(graph, minimum_degree(rest, finer, dense_degree(rest)))
+    if _can_be_joined(graph, role):
+        joining = plan_joining(graph, role)
+        if joining.work <= WORTH_JOINING * graph.starts[graph.size]:
+            rest, finer = schur_graph(joining), indices(graph.size)
+            for node in range(graph.size):
+                finer[node] = 2 * stage[node] + int(role[node] == IGNORED)
+            return minimum_degree(rest, finer, dense_degree(rest))
+    return minimum_degree(graph, stage, dense)
 
 
 @kernel

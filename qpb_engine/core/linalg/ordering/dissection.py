@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import NONE, Graph, filled
 from qpb_engine.core.linalg.ordering.coarsening import Levels, allocate_levels
-from qpb_engine.core.linalg.ordering.schur_graph import IGNORED, REMAINS, joining_work, roles, schur_graph
+from qpb_engine.core.linalg.ordering.schur_graph import IGNORED, REMAINS, plan_joining, roles, schur_graph
 from qpb_engine.core.linalg.ordering.separator import BETWEEN, allocate_split, separate
 from qpb_engine.jit import Indices, builder, indices, kernel, record
 from qpb_engine.jit.team import is_interrupted
@@ -41,9 +41,10 @@ def dissect(graph: Graph, stage: Indices, dense: int, attempts: int) -> Indices:
     for node in range(graph.size):
         last = max(last, int(stage[node]))
     role = roles(graph, stage, last, dense)
-    if joining_work(graph, role) > MOST_GROWTH * graph.starts[graph.size]:
+    joining = plan_joining(graph, role)
+    if joining.work > MOST_GROWTH * graph.starts[graph.size]:
         return stage
-    depth = separator_depths(schur_graph(graph, role), role, attempts)
+    depth = separator_depths(schur_graph(joining), role, attempts)
     deepest = 0
     for node in range(graph.size):
         deepest = max(deepest, int(depth[node]))

@@ -60,6 +60,9 @@ def minimum_degree(graph: Graph, stage: Indices, dense: int) -> Indices:
     quotient = new_quotient(graph, stage)
     copy_sparse_part(quotient, graph, dense)
     while quotient.ordered < graph.size:
+        for node in range(graph.size):
+            if stage[node] == quotient.open_stage and degree_of(graph, node) == 0:
+                retire(quotient, node)
         for node in range(graph.size - 1, -1, -1):
             if stage[node] == quotient.open_stage and quotient.weight[node] > 0:
                 enqueue(quotient.queue, node, quotient.degree[node], waits_its_turn=False)

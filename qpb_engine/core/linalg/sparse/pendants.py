@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import Graph
 from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
-from qpb_engine.core.linalg.vectors import fill
 from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record
 
 
@@ -33,8 +32,8 @@ def new_pendants(graph: Graph, nodes: Indices, values: Floats) -> Pendants:
 
 @kernel
 def eliminate_pendants(pendants: Pendants, diagonal: Floats, pivots: Pivots) -> bool:
-    fill(pendants.change, 0.0)
-    fill(pendants.noise, 0.0)
+    for node in pendants.neighbours:
+        pendants.change[node] = pendants.noise[node] = 0.0
     for k in range(len(pendants.nodes)):
         node = pendants.nodes[k]
         pivot = settle_pivot(pivots, pivots.expected[node], diagonal[node], abs(diagonal[node]))

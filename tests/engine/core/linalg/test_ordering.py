@@ -11,7 +11,7 @@ from qpb_engine.core.linalg.graph import Graph
 from qpb_engine.core.linalg.ordering.dissection import dissect
 from qpb_engine.core.linalg.ordering.hubs import dense_degree
 from qpb_engine.core.linalg.ordering.minimum_degree import minimum_degree
-from qpb_engine.core.linalg.ordering.schur_graph import roles, schur_graph
+from qpb_engine.core.linalg.ordering.schur_graph import plan_joining, roles, schur_graph
 from qpb_engine.core.linalg.ordering.symbolic import eliminate_symbolically
 from qpb_engine.core.linalg.sparse.ldl import analyse
 from qpb_engine.jit import Indices, Offsets, entry
@@ -210,7 +210,9 @@ def test_a_long_band_is_eliminated_from_both_ends():
 def test_the_schur_graph_joins_rows_that_share_a_variable():
     A = sp.random_array((30, 50), density=0.06, random_state=np.random.default_rng(0))
     graph = graph_of(sp.block_array([[None, A.T], [A, None]]))
-    rest = schur_graph(graph, roles(graph, np.repeat(np.int32([0, 1]), [50, 30]), last=1, dense=80))
+    rest = schur_graph(
+        plan_joining(graph, roles(graph, np.repeat(np.int32([0, 1]), [50, 30]), last=1, dense=80))
+    )
     count = rest.starts[-1]
     found = sp.csr_array((np.ones(count), rest.neighbours[:count], rest.starts), shape=(80, 80)).toarray()
     expected = ((A @ A.T).toarray() != 0) & ~np.eye(30, dtype=bool)
