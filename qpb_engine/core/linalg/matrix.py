@@ -22,6 +22,7 @@ from qpb_engine.jit import (
     record,
     routine,
     sweep,
+    unfused,
 )
 
 # On a shorter row, a vector loop's set-up costs more than it saves.
@@ -220,11 +221,11 @@ def add_transposed_product(M: Rows, factor: float, y: Floats, out: Floats) -> No
             add_row(M, i, factor * y[i], out)
 
 
-@routine
+@unfused
 def multiply_both_ways(M: Rows, x: Floats, out: Floats, terms: Floats, y: Floats, pull: Floats) -> None:
     """Set out = Mx, and subtract M'y from `pull`. Unless `terms` is empty, set it to |M||x|.
 
-    A sparse M is read once for both.
+    A sparse M is read once for both. A row's sum waits less for plain additions than for fused ones.
     """
     if is_full(M):
         if len(terms) > 0:
