@@ -20,8 +20,8 @@ REGULARISATION = 1e-7
 # A free variable is held to its reference only weakly.
 FREE_THETA = 1e-3
 # The minimum without constraints is the start, which saves a factorisation, if it violates them by at most
-# this share of its size.
-NEARLY_FEASIBLE = 0.7
+# the first share of its size. What it violates is mostly active in the end, so its slacks are raised less.
+NEARLY_FEASIBLE, FREE_SHARE = 0.7, 0.1
 
 # The least raise of the slacks and of the multipliers, in the problem's units.
 LEAST_SLACK = 0.1
@@ -120,7 +120,8 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> None:
         return
     for k in range(qp.n + qp.m):
         reference[k] = clip(0.0, qp.lower[k], qp.upper[k])
-    if not (kkt.holds_hessian and _minimise_freely(qp, it, kkt, step, largest(reference))):
+    is_free = kkt.holds_hessian and _minimise_freely(qp, it, kkt, step, largest(reference))
+    if not is_free:
         _approach(qp, it, kkt, step, reference, FREE_THETA)
     slack = max(_split(qp, it), LEAST_SLACK * qp.unit_length)
     size = largest(point.v) + max(slack, qp.unit_length)
@@ -129,7 +130,8 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> None:
         total += min(it.s[k], VERY_FAR * size) if it.s[k] < REMOTE * size else 0.0
         strongest = larger(strongest, abs(point.u[it.position[k]]))
     multiplier = max(MULTIPLIER_SHARE * strongest, LEAST_MULTIPLIER * qp.unit_gradient)
-    _raise(qp, it, max(slack, SLACK_SHARE * total / len(it.s)), multiplier)
+    slack = max(slack, SLACK_SHARE * total / len(it.s))
+    _raise(qp, it, FREE_SHARE * slack if is_free else slack, multiplier)
 
 
 @kernel
