@@ -111,20 +111,38 @@ def form_matrices(reduction: Reduction, linear_solver: int) -> None:
     if reduction.is_dense:
         H, A = with_full_rows(H) if entries(H) > 0 else H, with_full_rows(A)
     reduction.reduced = QP(n, size - n, H, A, floats(n), floats(size), floats(size))
-    fill(reduction.scale, 1.0)
-    form_vectors(reduction)
+    shifted = _is_shifted(reduction)
+    for j in range(n):
+        reduction.reduced.g[j] = _slope(reduction.presolve, kept[j], shifted)[0]
     reduction.objective_factor = equilibrate(reduction.reduced, reduction.scale)
     reduction.scaled_for = largest(original.g)
     scale_matrices(reduction.reduced, reduction.scale, reduction.objective_factor)
+
+
+@kernel
+def _is_shifted(reduction: Reduction) -> bool:
+    """Whether some variable is fixed at another value than zero."""
+    done, shifted = reduction.presolve, False
+    for j in range(done.qp.n if reduction.variables < done.qp.n else 0):
+        shifted |= done.lower[j] == done.upper[j] and done.lower[j] != 0.0
+    return shifted
+
+
+@kernel
+def _slope(done: Presolve, j: int, shifted: bool) -> Pair:
+    """Entry j of g, with the fixed variables' share of Hx."""
+    slope = done.qp.g[j], done.g_rest[j] if is_set(done.log) else 0.0
+    if not shifted:
+        return slope
+    shift, terms = fixed_part(done.qp.H, done.A_rest[:0], j, done)
+    return sum_of(slope, shift, terms)
 
 
 @builder
 def form_vectors(reduction: Reduction) -> None:
     """Write the reduced gradient and bounds, with the fixed variables' share taken out."""
     original, done, qp = reduction.presolve.qp, reduction.presolve, reduction.reduced
-    shifted = False
-    for j in range(original.n if qp.n < original.n else 0):
-        shifted |= done.lower[j] == done.upper[j] and done.lower[j] != 0.0
+    shifted = _is_shifted(reduction)
     rounded, size = shifted or done.folds > 0 or is_set(done.log), qp.n + qp.m
     reduction.remainders = UNSET
     if rounded:
@@ -134,17 +152,15 @@ def form_vectors(reduction: Reduction) -> None:
         source, scale = reduction.origin[k], reduction.scale[k]
         slope, (lower, upper) = (0.0, 0.0), limits_of(done, source)
         if k < qp.n:
-            slope = original.g[source], done.g_rest[source] if is_set(done.log) else 0.0
-            if shifted:
-                shift, terms = fixed_part(original.H, done.A_rest[:0], source, done)
-                slope = sum_of(slope, shift, terms)
+            slope = _slope(done, source, shifted)
             qp.g[k] = reduction.objective_factor * scale * slope[0]
         elif shifted:
             shift, terms = fixed_part(original.A, done.A_rest, source - original.n, done)
             lower, upper = sum_of(lower, negated(shift), terms), sum_of(upper, negated(shift), terms)
-        qp.lower[k], qp.upper[k] = lower[0] / scale, upper[0] / scale
+        inverse = 1.0 / scale  # of a power of two
+        qp.lower[k], qp.upper[k] = lower[0] * inverse, upper[0] * inverse
         if rounded:
-            rest.lower[k], rest.upper[k] = lower[1] / scale, upper[1] / scale
+            rest.lower[k], rest.upper[k] = lower[1] * inverse, upper[1] * inverse
             if k < qp.n:
                 rest.g[k] = reduction.objective_factor * scale * slope[1]
     _choose_units(qp)

@@ -24,33 +24,37 @@ def nearest_power_of_two(value: float) -> float:
 
 
 @reduction
-def _row_norms(M: Rows, row_scale: Floats, column_scale: Floats, norms: Floats) -> None:
-    full = is_full(M)
-    for i in range(M.rows):
+def _hessian_norms(H: Rows, scale: Floats, norms: Floats) -> None:
+    full = is_full(H)
+    for i in range(H.rows):
         size = 0.0
         if full:
-            row = M.values[M.starts[i] : M.starts[i + 1]]
-            for j in range(M.columns):
-                size = larger(size, abs(row[j]) * column_scale[j])
+            row = H.values[H.starts[i] : H.starts[i + 1]]
+            for j in range(H.columns):
+                size = larger(size, abs(row[j]) * scale[j])
         else:
-            for p in range(M.starts[i], M.starts[i + 1]):
-                size = larger(size, abs(M.values[p]) * column_scale[M.indices[p]])
-        norms[i] = size * row_scale[i]
+            for p in range(H.starts[i], H.starts[i + 1]):
+                size = larger(size, abs(H.values[p]) * scale[H.indices[p]])
+        norms[i] = size * scale[i]
 
 
-@kernel
-def _raise_to_column_norms(M: Rows, row_scale: Floats, column_scale: Floats, norms: Floats) -> None:
-    full = is_full(M)
-    for i in range(M.rows):
-        factor = row_scale[i]
+@reduction
+def _add_constraint_norms(A: Rows, row_scale: Floats, column_scale: Floats, norms: Floats) -> None:
+    """Raise the variables' norms to those of A's columns, and write the rows' after them."""
+    full = is_full(A)
+    for i in range(A.rows):
+        factor, size = row_scale[i], 0.0
         if full:
-            row = M.values[M.starts[i] : M.starts[i + 1]]
-            for j in range(M.columns):
-                norms[j] = larger(norms[j], abs(row[j]) * factor * column_scale[j])
+            row = A.values[A.starts[i] : A.starts[i + 1]]
+            for j in range(A.columns):
+                entry = abs(row[j]) * factor * column_scale[j]
+                norms[j], size = larger(norms[j], entry), larger(size, entry)
         else:
-            for p in range(M.starts[i], M.starts[i + 1]):
-                j = M.indices[p]
-                norms[j] = larger(norms[j], abs(M.values[p]) * factor * column_scale[j])
+            for p in range(A.starts[i], A.starts[i + 1]):
+                j = A.indices[p]
+                entry = abs(A.values[p]) * factor * column_scale[j]
+                norms[j], size = larger(norms[j], entry), larger(size, entry)
+        norms[A.columns + i] = size
 
 
 @kernel
@@ -75,12 +79,11 @@ def equilibrate(qp: QP, scale: Floats) -> float:
     fill(scale, 1.0)
     columns, rows = scale[:n], scale[n:]  # until the end, `rows` multiplies A
     for _ in range(MOST_PASSES):
-        _row_norms(qp.H, columns, columns, norms)
+        _hessian_norms(qp.H, columns, norms)
         factor = _objective_factor(norms, qp.g, columns)
         for j in range(n):
             norms[j] *= factor
-        _raise_to_column_norms(qp.A, rows, columns, norms)
-        _row_norms(qp.A, rows, columns, norms[n:])
+        _add_constraint_norms(qp.A, rows, columns, norms)
         unbalanced = 0
         for k in range(len(scale)):
             norm = norms[k] if norms[k] > 0.0 else 1.0
@@ -88,7 +91,7 @@ def equilibrate(qp: QP, scale: Floats) -> float:
             scale[k] /= np.sqrt(norm)
         if unbalanced == 0:
             break
-    _row_norms(qp.H, columns, columns, norms)
+    _hessian_norms(qp.H, columns, norms)
     factor = _objective_factor(norms, qp.g, columns)
     for k in range(len(scale)):
         scale[k] = nearest_power_of_two(scale[k] if k < n else 1.0 / scale[k])

@@ -16,7 +16,7 @@ from qpb_engine.jit.tiles import STRIP
 # factorisation and its few solves:
 FRONT_COST = 300.0  # calls and mispredicted branches
 ROW_COST = 15.0  # gathering and scattering a row's unknown in each sweep
-HANDOVER_COST = 1.0  # passing one entry of a Schur complement to the parent
+HANDOVER_COST = 2.5  # passing one entry of a Schur complement to the parent
 ZERO_COST = 2.0  # storing a zero and reading it in each sweep
 MULTIPLY_COST = 0.1  # one multiply-add in a dense product
 # A leaf with entries in this share of its front's rows is cheaper to store, and to apply, with its zeros.
