@@ -104,7 +104,7 @@ def evaluate(qp: QP, point: Point) -> None:
 
 @sweep
 def assess(qp: QP, point: Point) -> None:
-    """Finish evaluating a point that has v, u and its terms, Hx for its gradient, and -A'y for its imbalance."""
+    """Finish evaluating a point that has v, u, its terms, Hx for its gradient and -A'y for its imbalance."""
     x, z, g, gradient, imbalance = point.v, point.u, qp.g, point.gradient, point.imbalance
     quadratic = linear = slope = reaction = stationarity = squares = 0.0
     for j in range(qp.n):

@@ -163,7 +163,7 @@ class Code:
             yield self.rows_before(end, stop)
 
     def tiles(self, stop: Value, most: int) -> Iterator[list[Rows]]:
-        """Cover the rows before `stop` with tiles of `most` vectors, and then a shorter one that is masked."""
+        """Cover the rows before `stop` with tiles of `most` vectors, and then a shorter, masked one."""
         height = most * self.lanes
         end = self.whole_steps(0, stop, height)
         for first in self.loop(0, end, height):

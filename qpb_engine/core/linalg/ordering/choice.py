@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.graph import NONE, Graph, degree_of
+from qpb_engine.core.linalg.graph import Graph, degree_of
 from qpb_engine.core.linalg.ordering.dissection import dissect
 from qpb_engine.core.linalg.ordering.hubs import dense_degree
 from qpb_engine.core.linalg.ordering.minimum_degree import minimum_degree
 from qpb_engine.core.linalg.ordering.schur_graph import EARLIER, IGNORED, plan_joining, roles, schur_graph
-from qpb_engine.core.linalg.ordering.symbolic import Elimination, eliminate_symbolically
+from qpb_engine.core.linalg.ordering.symbolic import Elimination, eliminate_symbolically, heights
 from qpb_engine.jit import Indices, builder, indices, kernel
 
 # Flops of one factorisation for each node and edge of the graph. Above these, what some fifteen
@@ -86,13 +86,10 @@ def _can_be_joined(graph: Graph, role: Indices) -> bool:
 @builder
 def _from_both_ends(graph: Graph, elimination: Elimination, stage: Indices, dense: int) -> Elimination:
     """Reverse the later half of a chain. A band fills in alike from either end."""
-    height, inner, tallest = indices(graph.size), 0, 0
+    height, levels = heights(elimination)
+    inner, tallest = 0, levels - 1
     for column in range(graph.size):
-        parent = elimination.parent[column]
-        if parent != NONE:
-            height[parent] = max(height[parent], height[column] + 1)
         inner += int(height[column] > 0)
-        tallest = max(tallest, int(height[column]))
     if tallest < CHAIN * inner:
         return elimination
     last, order, end = stage[elimination.order[graph.size - 1]], indices(graph.size), graph.size

@@ -41,15 +41,24 @@ def rearranged(order: Indices, tree: Indices, place: Indices) -> Elimination:
 
 
 @builder
+def heights(elimination: Elimination) -> tuple[Indices, int]:
+    """Each column's height above the leaves of the tree, and how many heights there are."""
+    height, levels = indices(len(elimination.order)), 0
+    for column in range(len(height)):
+        parent, levels = elimination.parent[column], max(levels, int(height[column]) + 1)
+        if parent != NONE:
+            height[parent] = max(height[parent], height[column] + 1)
+    return height, levels
+
+
+@builder
 def by_height(elimination: Elimination) -> tuple[Elimination, Offsets]:
     """The same factor with its columns sorted by their height in the tree, and where each height ends."""
     size, parent = len(elimination.order), elimination.parent
-    height, members, levels = indices(size), indices(size), 0
+    height, levels = heights(elimination)
+    members = indices(levels)
     for column in range(size):
         members[height[column]] += 1
-        levels = max(levels, height[column] + 1)
-        if parent[column] != NONE:
-            height[parent[column]] = max(height[parent[column]], height[column] + 1)
     ends, place = running_totals(members), indices(size)
     for column in range(size):
         place[column] = ends[height[column]]

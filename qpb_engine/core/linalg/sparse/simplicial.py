@@ -9,7 +9,7 @@ with both indices of each entry, which makes each triangular solve a single loop
 from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import NONE, Graph, filled, running_totals
-from qpb_engine.core.linalg.ordering.symbolic import Elimination, by_height
+from qpb_engine.core.linalg.ordering.symbolic import Elimination, by_height, heights
 from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
 from qpb_engine.core.linalg.vectors import copy
 from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record
@@ -56,10 +56,10 @@ def _count_updates(elimination: Elimination) -> int:
     return (int(elimination.flops) - 3 * elimination.entries) // 2
 
 
-@kernel
+@builder
 def simplicial_bytes(graph: Graph, elimination: Elimination) -> int:
     lists = 52 * elimination.entries + 12 * _count_updates(elimination)
-    return int(lists + 44 * graph.size + 8 * graph.starts[graph.size])
+    return int(lists + 20 * graph.size + 24 * heights(elimination)[1] + 8 * graph.starts[graph.size])
 
 
 @builder
@@ -90,7 +90,7 @@ def allocate_simplicial(graph: Graph, postordered: Elimination) -> SimplicialFac
 def _list_operations(
     factor: SimplicialFactor, graph: Graph, elimination: Elimination, starts: Offsets, next_update: Offsets
 ) -> None:
-    """Take the rows in turn. Each has an entry in every column on the tree paths from its earlier neighbours."""
+    """Take the rows in turn: each has an entry in the columns on the paths from its earlier neighbours."""
     order, by_row, by_column, updates = elimination.order, factor.by_row, factor.by_column, factor.updates
     filled_to, last_row, columns = indices(graph.size), filled(graph.size, NONE), indices(graph.size)
     place, q = indices(graph.size), 0  # by node: the present row's entry in its column
