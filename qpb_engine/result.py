@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from math import inf
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qpb_engine.core.protocol import FIGURES, Method, Report, active_set_work
+from qpb_engine.core.protocol import FIGURES, BriefReport, Method, Report, active_set_work
 from qpb_engine.jit import Floats
 from qpb_engine.status import Status
 
@@ -169,8 +169,26 @@ def relative_gap(objective: float, lower_bound: float) -> float:
     return (objective - lower_bound) / abs(objective) if 0 < abs(objective) < inf else inf
 
 
+class _Brief:
+    """Lets a result make a field only when it is first read. See `brief_result`."""
+
+    __slots__ = ("_unread",)
+    _unread: tuple[Floats, int, float, set[str]]
+
+    if not TYPE_CHECKING:  # where it would hide a misspelt name
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in Result.__slots__:
+                raise AttributeError(f"'Result' object has no attribute {name!r}", name=name, obj=self)
+            rest, n, seconds, wanted = self._unread
+            wanted.add(name)
+            value = getattr(result_of(_unpacked(rest, n), 0.0, 0.0, seconds, seconds), name)
+            setattr(self, name, value)
+            return value
+
+
 @dataclass(slots=True)
-class Result:
+class Result(_Brief):
     """The outcome of a solve. Whatever the status, the other fields describe the best point found.
 
     Attributes
@@ -265,6 +283,9 @@ class Result:
     incumbents: int = 0
     note: str = ""
 
+    def __getstate__(self) -> tuple[None, dict[str, object]]:
+        return None, {part.name: getattr(self, part.name) for part in fields(self)}
+
     def __setstate__(self, state: tuple[None, dict[str, object]]) -> None:
         """A field newer than the pickle keeps its default."""
         for part in fields(self):
@@ -322,6 +343,28 @@ def result_of(
     r.lower_bound, r.nodes, r.incumbents, r.note = _NO_SEARCH
     r.setup_time, r.solve_time, r.cpu_time = setup_time, solve_time, cpu_time
     return r
+
+
+def brief_result(report: BriefReport, constant: float, seconds: float, wanted: set[str]) -> Result:
+    """Make a result of a re-solve, for a loop that reads only the status, x and the objective.
+
+    Filling in the other fields would take a fifth of a small re-solve. One that is read after all is made
+    then, and its name is added to `wanted`.
+    """
+    r, (status, x, objective, rest) = _blank(Result), report
+    r.status, r.x, r.objective = _STATUSES[status], x, objective + constant
+    r._unread = rest, len(x), seconds, wanted
+    return r
+
+
+def _unpacked(rest: Floats, n: int) -> Report:
+    """Make a report of what a brief one has packed. Its status and x mean nothing."""
+    figures: Any = rest[:FIGURES].tolist()
+    vectors = rest[FIGURES + 1 :]
+    m = (len(vectors) - 2 * n) // 3
+    c, z, y, places = vectors[:m], vectors[m : m + n], vectors[m + n : 2 * m + n], vectors[2 * m + n :]
+    solution = z, c, y, z, places[:n].astype(np.int32), places[n:].astype(np.int32)
+    return Status.OPTIMAL, Method.ACTIVE_SET, solution, figures, active_set_work(int(rest[FIGURES]), 0, n)
 
 
 @dataclass(eq=False, repr=False)

@@ -64,6 +64,8 @@ FIGURES = 9
 Work = tuple[bool, bool, bool, int, int, int, int, int]
 # The status and the method come first. `result.result_of` gives each part its name.
 Report = tuple[int, int, Solution, Figures, Work]
+# The status, x, the objective, and one array of the rest: the figures, the steps, c, z, y and the places.
+BriefReport = tuple[int, Floats, float, Floats]
 # The stage, x, the objective, the three relative errors, the barrier, the step's length and the radius.
 Snapshot = tuple[int, Floats, float, float, float, float, float, float, float]
 

@@ -12,6 +12,7 @@ from qpb_engine.core.protocol import (
     FIGURES,
     SLICE_WORK,
     Attempt,
+    BriefReport,
     Figures,
     Method,
     Report,
@@ -34,7 +35,7 @@ from qpb_engine.core.stages.resolving import (
     take_start,
 )
 from qpb_engine.core.stages.state import Stage
-from qpb_engine.jit import UNSET, Floats, Indices, builder, entry, floats, is_set, kernel, record
+from qpb_engine.jit import UNSET, Floats, Indices, builder, entry, floats, indices, is_set, kernel, record
 from qpb_engine.problem import Problem
 from qpb_engine.status import Status
 
@@ -117,6 +118,24 @@ def resolve(posed: Posed) -> Report:
     _begin(posed, posed.vectors)
     _advance(posed, CONTINUE, False)
     return _report(posed)
+
+
+@entry
+def resolve_briefly(posed: Posed) -> BriefReport:
+    """As `resolve`, with fewer objects for Python to make."""
+    _begin(posed, posed.vectors)
+    _advance(posed, CONTINUE, False)
+    qp, point = posed.resolver.original, posed.resolver.verdict.point
+    size = qp.n + qp.m
+    rest, places = floats(FIGURES + 1 + qp.m + 2 * size), indices(size)
+    for i, figure in enumerate(_figures(posed) + (float(posed.steps),)):
+        rest[i] = figure
+    find_places(qp, point, places)
+    copy(point.v[qp.n :], rest[FIGURES + 1 :])
+    first = FIGURES + 1 + qp.m
+    for k in range(size):
+        rest[first + k], rest[first + size + k] = point.u[k], places[k]
+    return posed.status, point.v[: qp.n], point.objective, rest
 
 
 @entry

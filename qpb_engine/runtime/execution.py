@@ -58,6 +58,7 @@ class Code(NamedTuple):
     report_resolve: Callable[..., Any]
     report_resolve_iteration: Callable[..., Any]
     resolve: Callable[..., Any]
+    resolve_briefly: Callable[..., Any]
     resolve_rows: Callable[..., Any]
 
     prepare_fit: Callable[..., Any]

@@ -17,7 +17,7 @@ from qpb_engine.control import Control
 from qpb_engine.core.protocol import CONTINUE
 from qpb_engine.jit import Floats
 from qpb_engine.problem import Matrix, Names, Problem
-from qpb_engine.result import Result, result_of
+from qpb_engine.result import Result, brief_result, result_of
 from qpb_engine.runtime.clock import Clock
 from qpb_engine.runtime.driver import GAVE_UP, Callback, drive, show_iterations
 from qpb_engine.runtime.execution import CHOOSER, INTERPRETED, Code
@@ -57,8 +57,8 @@ class Sequence:
     """A series of solves. Vectors may be changed in place, to valid values, without a new `pose`."""
 
     __slots__ = (
-        "_code", "_convex", "_session", "_stale", "_start", "_suited", "_warm", "control", "names", "posed",
-        "problem", "ready",
+        "_code", "_convex", "_session", "_stale", "_start", "_suited", "_wanted", "_warm", "control", "names",
+        "posed", "problem", "ready",
     )  # fmt: skip
 
     def __init__(
@@ -72,6 +72,7 @@ class Sequence:
         self._suited = (chosen or active_set is not False) and suits_active_set(problem, control)
         self._convex = self._stale = True
         self._code: Code = INTERPRETED
+        self._wanted: set[str] = set()  # the fields that have been missed in brief results
         self.posed: Any = None
         self.ready = False  # for `again`
 
@@ -102,12 +103,20 @@ class Sequence:
         return code if self._convex else None
 
     def again(self) -> Result:
-        """As `solve` with no arguments, for a sequence that is `ready`. This is the hot path of a loop."""
-        started = perf_counter()
-        report = self._code.resolve(self.posed)
+        """As `solve` with no arguments, for a sequence that is `ready`. This is the hot path of a loop.
+
+        Its results are brief, until the caller has shown that it reads more of them.
+        """
+        code, is_brief, started = self._code, not self._wanted, perf_counter()
+        report = code.resolve_briefly(self.posed) if is_brief else code.resolve(self.posed)
         seconds = perf_counter() - started
-        if report[0] != CONTINUE:
-            return result_of(report, self.problem.f, 0.0, seconds, seconds)
+        if report[0] == CONTINUE:
+            return self._go_on(seconds)
+        if is_brief:
+            return brief_result(report, self.problem.f, seconds, self._wanted)
+        return result_of(report, self.problem.f, 0.0, seconds, seconds)
+
+    def _go_on(self, seconds: float) -> Result:
         clock = Clock(self.control)
         clock.backdate(seconds)
         return self._see_through(None, clock, clock.is_late())
