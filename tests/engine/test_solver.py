@@ -286,3 +286,54 @@ def test_an_unbounded_step_does_not_send_the_next_answer_far_away():
         results.append(solver.solve())
     assert [result.status for result in results] == [Status.OPTIMAL, Status.UNBOUNDED, Status.OPTIMAL]
     assert abs(results[2].x).max() < 10
+
+
+def results_left_unread(data, count):
+    solver, rng = Solver(**data), np.random.default_rng(0)
+    problems, results = [], []
+    for _ in range(count):
+        problems.append(data | {"g": data["g"] + rng.normal(size=len(data["g"]))})
+        solver.update(g=problems[-1]["g"])
+        results.append(solver.solve())
+    return problems, results
+
+
+@pytest.mark.parametrize("m", [0, 4])
+def test_a_result_is_whole_however_late_it_is_read(m):
+    problems, results = results_left_unread(ordinary(0, m=m), 6)
+    for data, result in zip(problems, results, strict=True):
+        assert_same(pickle.loads(pickle.dumps(result)), data)
+        assert_same(result, data)
+
+
+def test_a_loop_gets_the_same_results_whether_or_not_it_reads_them():
+    data = ordinary(1) | {"f": 2.5}
+    problems, results = results_left_unread(data, 6)
+    solver = Solver(**data)
+    for problem, late in zip(problems, results, strict=True):
+        solver.update(g=problem["g"])
+        early = solver.solve()
+        for name in set(early.__slots__) - {"setup_time", "solve_time", "cpu_time"}:
+            assert type(getattr(late, name)) is type(getattr(early, name))
+            assert_array_equal(getattr(late, name), getattr(early, name), strict=True)
+
+
+def test_a_result_keeps_what_is_written_to_it_before_it_is_read():
+    result = results_left_unread(ordinary(2), 4)[1][-1]
+    result.note = "mine"
+    result.y[:] = 7.0
+    assert (result.z != 7.0).all() and (result.y == 7.0).all() and result.note == "mine"
+    with pytest.raises(AttributeError, match="'Result' object has no attribute 'lamda'"):
+        result.lamda  # noqa: B018
+
+
+def test_bounds_that_are_given_as_many_rows_are_re_solved_like_bounds():
+    n = 12
+    data = ordinary(3, n=n, m=0)
+    rows = np.vstack([np.eye(n), -3 * np.eye(n)])
+    data |= {"A": rows, "c_l": np.full(2 * n, -inf), "c_u": np.repeat([0.25, 0.75], n)}
+    data |= {"x_l": np.full(n, -inf), "x_u": np.full(n, inf)}
+    problems, results = results_left_unread(data, 6)
+    for problem, result in zip(problems[1:], results[1:], strict=True):
+        assert result.method == "active-set" and result.c_status.any()
+        assert_same(result, problem)

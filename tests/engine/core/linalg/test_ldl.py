@@ -294,7 +294,17 @@ def test_rough_dense_gram_matrix_has_single_precision(mode, first, order, depth)
 def test_kernels_on_narrow_vectors_without_masks():
     environment = os.environ | {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
     chosen = "dense and not interpreted and (order or gram)"
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        str(Path(__file__).parent),
+        "-k",
+        chosen,
+    ]
     done = subprocess.run(
         command, env=environment, cwd=Path(__file__).parents[4], capture_output=True, text=True
     )

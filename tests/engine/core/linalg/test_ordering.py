@@ -207,8 +207,10 @@ def test_a_long_band_is_eliminated_from_both_ends():
     assert height.max() < 0.6 * size and tree.entries <= 15 * size
 
 
-def test_the_schur_graph_joins_rows_that_share_a_variable():
+@pytest.mark.parametrize("blocks", [0, 1])
+def test_the_schur_graph_joins_rows_that_share_a_variable(blocks):
     A = sp.random_array((30, 50), density=0.06, random_state=np.random.default_rng(0))
+    A = sp.csr_array(A.toarray() + blocks * np.kron(np.eye(5), np.ones((6, 10))))
     graph = graph_of(sp.block_array([[None, A.T], [A, None]]))
     rest = schur_graph(
         plan_joining(graph, roles(graph, np.repeat(np.int32([0, 1]), [50, 30]), last=1, dense=80))
@@ -217,3 +219,11 @@ def test_the_schur_graph_joins_rows_that_share_a_variable():
     found = sp.csr_array((np.ones(count), rest.neighbours[:count], rest.starts), shape=(80, 80)).toarray()
     expected = ((A @ A.T).toarray() != 0) & ~np.eye(30, dtype=bool)
     assert count == expected.sum() > 0 and (found[50:, 50:] == expected).all()
+
+
+def test_a_block_of_like_columns_is_joined_once():
+    graph = graph_of(
+        sp.block_array([[None, sp.csr_array(np.ones((60, 40)))], [sp.csr_array(np.ones((40, 60))), None]])
+    )
+    joining = plan_joining(graph, roles(graph, np.repeat(np.int32([0, 1]), [60, 40]), last=1, dense=100))
+    assert joining.work == graph.starts[-1] + 40 * 40

@@ -7,6 +7,7 @@ from core import posed
 
 from qpb_engine.core.methods.interior.path_following import begin_path, follow, new_path
 from qpb_engine.core.methods.interior.starting_point import start_from_origin
+from qpb_engine.core.prepare.convexity import is_convex
 from qpb_engine.core.qp import worst_error
 
 
@@ -49,3 +50,17 @@ def test_multipliers_that_start_far_too_small_catch_up():
     path, kkt = started(planted.Planted(np.eye(n), np.zeros(n), A, lower, np.full(2 * n - 1, np.inf)))
     assert iterations_to_converge(path, kkt) <= 25
     np.testing.assert_allclose(path.it.point.v[:n], 2.0 ** np.arange(n), rtol=1e-7)
+
+
+@pytest.mark.parametrize(("limit", "factorisations"), [(0.9, 1), (0.01, 2)])
+def test_a_nearly_feasible_free_minimum_is_the_start_and_costs_no_factor(limit, factorisations):
+    H, x = np.eye(4) + 1.0, np.array([1.0, -0.5, 0.25, 0.0])
+    problem = planted.Planted(H, -H @ x, np.empty((0, 4)), np.full(4, -limit), np.full(4, limit))
+    qp, kkt, inequalities = posed(problem)
+    path = new_path(qp, inequalities)
+    assert is_convex(qp.H, kkt, only_equalities=False)
+    start_from_origin(qp, path.it, kkt, path.direction.step)
+    assert kkt.factorisations == factorisations
+    assert np.allclose(path.it.point.v, x) == (factorisations == 1)
+    begin_path(path)
+    assert iterations_to_converge(path, kkt) <= 10

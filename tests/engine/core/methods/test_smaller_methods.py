@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from core import posed
 from planted import INF, Planted
 
 from qpb_engine.core.linalg.kkt.system import factorise
-from qpb_engine.core.methods.local_search.moves import jump_between_bounds
+from qpb_engine.core.linalg.matrix import Rows
+from qpb_engine.core.methods.active_set.polish import new_face
+from qpb_engine.core.methods.local_search.moves import is_lowest, jump_between_bounds
 from qpb_engine.core.methods.matrix_free import face_cg
 from qpb_engine.core.methods.trust_region.curvature import finds_negative_curvature
 from qpb_engine.core.qp import evaluate, new_point
@@ -59,3 +62,28 @@ def test_jumps_reach_the_lowest_corner_of_a_small_concave_problem(seed):
     evaluate(qp, point)
     assert jump_between_bounds(qp, point, proposal)
     np.testing.assert_array_equal(proposal, corners[values.argmin()])
+
+
+@pytest.mark.parametrize(("slope", "lowest"), [(1.1, True), (0.9, False)])
+def test_a_minimum_is_shown_to_be_global_only_if_it_is(slope, lowest):
+    """On [0, 2], slope·x - x²/2 has a local minimum at 0, and ends at 2·slope - 2."""
+    qp, kkt, _ = without_rows(np.diag([-1.0, 1.0]), np.array([slope, -1.0]), 0.0, 2.0)
+    face = new_face(qp, kkt.correction)
+    face.point.v[:], face.point.u[:] = (0.0, 1.0), (slope, 0.0)
+    assert is_lowest(qp, face, kkt) == lowest
+
+
+def test_conjugate_gradients_solve_on_a_face_of_a_grid():
+    """Held nodes leave some rows without the entry beside the diagonal."""
+    line, rng = 2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1), np.random.default_rng(0)
+    H, g = np.kron(line, np.eye(5)) + np.kron(np.eye(5), line), rng.normal(size=25)
+    qp, held, dx = without_rows(H, g, -1.0, 1.0)[0], np.int32(rng.random(25) < 0.3), np.zeros(25)
+    stored = sp.csr_array(H)
+    qp.H = Rows(25, 25, stored.indptr.astype(np.int64), stored.indices, stored.data)
+    system = face_cg.new_face_system(qp)
+    face_cg.gather_face(system, held)
+    face_cg.begin_descent(system, g, 1e-12)
+    for _ in range(25):
+        assert system.squared_residual <= system.target or face_cg.descend(system)
+    face_cg.finish_descent(system, dx)
+    np.testing.assert_allclose((H @ dx + g)[held == 0], 0.0, atol=1e-10)

@@ -129,3 +129,20 @@ def test_a_degenerate_problem_keeps_its_minimum_in_units_that_round(kind):
         x, rows = unit[: len(g)], unit[len(g) :, None]
         result = solved(H / np.outer(x, x), g / x, rows * A / x, lower * unit, upper * unit)
         assert result.status is Status.OPTIMAL and result.objective == pytest.approx(minimum, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_a_long_chain_of_states_without_cost_is_polished_without_the_finish():
+    """A double integrator over 2,000 steps: the states move far for little, so ρ holds the face back."""
+    steps, h = 2000, 0.5
+    ahead, now = sp.eye(steps, steps + 1, k=1), sp.eye(steps, steps + 1)
+    mean, change = h / 2 * (ahead + now), ahead - now
+    A = sp.bmat([[change, -mean, None], [None, change, -mean]], "csc")
+    H = sp.diags(np.repeat([0.0, 0.0, 1.0], steps + 1))
+    x_u = np.repeat([np.inf, np.inf, 1.0], steps + 1)
+    x_l, ends = -x_u, [0, steps, steps + 1, 2 * steps + 1]
+    x_l[ends] = x_u[ends] = 1000.0, 0.0, -10.0, 0.0
+    phases, zeros = set(), np.zeros(2 * steps)
+    result = solve(H, None, A, zeros, zeros, x_l, x_u, callback=lambda step: phases.add(step.phase))
+    assert result.status == Status.OPTIMAL and result.backward_error <= 1e-15
+    assert phases == {"path-following"}
