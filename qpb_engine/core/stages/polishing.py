@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qpb_engine.core.certify.tolerances import EXACT, ROUNDING
 from qpb_engine.core.certify.verdict import Grade, score_of
+from qpb_engine.core.linalg.kkt.system import solves_in_factorisation
 from qpb_engine.core.linalg.vectors import INFINITY, largest
 from qpb_engine.core.methods.active_set.polish import (
     face_of_iterate,
@@ -47,6 +48,7 @@ CONSISTENT = 1e-6
 # With less regularisation than this, held rows swamp H in a condensed factor.
 LEAST_RHO = 1e-10
 LEAST_DELTA = 1e-8
+PASSES_AFTER_FACTOR = 6  # what solving on a face again, and refining, takes
 # Below this relative gap a nonconvex face with rows is regularised enough for its inertia to be trusted.
 LATE_GAP = 1e-3
 
@@ -147,21 +149,33 @@ def polish(run: Run) -> Event:
         return Event.NONE
     if face.residual > CONSISTENT:
         return _polish_failed(run)
-    correction = refine_on_face(qp, face, space.kkt)
     if space.convex:
-        return _offer_face(run, correction)
+        return _refine_and_offer(run)
+    correction = refine_on_face(qp, face, space.kkt)
     evaluate(qp, face.point)
     return found_minimum(run, face.point, correction) if is_local_minimum(run) else _polish_failed(run)
+
+
+@kernel
+def _refine_and_offer(run: Run) -> Event:
+    """Refine, unless a new sparse factor with lower weights would be quicker. They would swamp a dense one."""
+    qp, face, kkt = run.reduction.reduced, run.space.face, run.space.kkt
+    if not kkt.is_dense:
+        correction = refine_on_face(
+            qp, face, kkt, patience=PASSES_AFTER_FACTOR + solves_in_factorisation(kkt)
+        )
+        if correction <= ROUNDING:
+            return _offer_face(run, correction)
+        if loosen_proximal_terms(qp, face, kkt, ROUNDING):
+            return Event.NONE
+    return _offer_face(run, refine_on_face(qp, face, kkt))
 
 
 @kernel
 def _offer_face(run: Run, correction: float) -> Event:
     """End with the refined point, or send it to the exact finish if it is a solution by some measure."""
     qp, face, incumbent, verdict = run.reduction.reduced, run.space.face, run.incumbent, run.incumbent.verdict
-    is_sparse = not run.reduction.is_dense  # in a dense factor, lower weights would swamp H
-    if is_sparse and correction > ROUNDING and loosen_proximal_terms(qp, face, ROUNDING):
-        run.space.kkt.holds_face = False
-        return Event.NONE
+    is_sparse = not run.reduction.is_dense
     examine(incumbent, face.point, correction, curves_upwards=True)
     if verdict.grade == Grade.EXACT and not has_strayed(qp, face.point, face.residuals):
         adopt(incumbent, face.point, correction, curves_upwards=True)
@@ -170,8 +184,7 @@ def _offer_face(run: Run, correction: float) -> Event:
     small = max(score_of(verdict, face.point), score_of(verdict, verdict.point)) <= STOP_SCORE
     if small:  # the incumbent may be a still more accurate interior point, but that has no exact zeros
         adopt(incumbent, face.point, correction, curves_upwards=True)
-    if is_sparse and loosen_proximal_terms(qp, face, EXACT):
-        run.space.kkt.holds_face = False
+    if is_sparse and loosen_proximal_terms(qp, face, run.space.kkt, EXACT):
         return Event.NONE
     # Refinement has settled, so it is the face that is slightly wrong. The path mends that more cheaply.
     near_tie = is_sparse and correction <= ROUNDING and verdict.grade < Grade.EXACT

@@ -194,3 +194,9 @@ def copy_step(source: Step, target: Step) -> None:
     copy(source.primal_rhs, target.primal_rhs)
     copy(source.dv, target.dv)
     copy(source.dy, target.dy)
+
+
+@kernel
+def solves_in_factorisation(kkt: KKT) -> float:
+    """About how many solves, each with its passes over the vectors, cost as much as one factorisation."""
+    return kkt.flops / (4.0 * kkt.entries + 20.0 * (len(kkt.theta) + 1))

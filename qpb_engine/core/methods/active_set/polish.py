@@ -106,9 +106,10 @@ def weigh_as_barrier(qp: QP, face: Face, it: Iterate) -> None:
 
 
 @kernel
-def loosen_proximal_terms(qp: QP, face: Face, tolerance: float) -> bool:
+def loosen_proximal_terms(qp: QP, face: Face, kkt: KKT, tolerance: float) -> bool:
     """Lower the weights that keep the face's equations from meeting the tolerance. False if all do."""
     rows, gradient = _lower_delta(qp, face, tolerance), _lower_rho(qp, face, tolerance)
+    kkt.holds_face &= not (rows or gradient)
     return rows or gradient
 
 

@@ -36,8 +36,11 @@ NEGLIGIBLE = 1e-12
 
 
 @kernel
-def refine_on_face(qp: QP, face: Face, kkt: KKT) -> float:
-    """Refine the face's point, with the face factored. Return the error left in x, relatively."""
+def refine_on_face(qp: QP, face: Face, kkt: KKT, patience: float = INFINITY) -> float:
+    """Refine the face's point, with the face factored. Return the error left in x, relatively.
+
+    It gives up early on seeing that it would need more passes than its `patience`.
+    """
     n, step, residuals, point = qp.n, face.step, face.residuals, face.residuals.point
     load_point(qp, face.point, residuals)
     for j in range(n):
@@ -63,6 +66,9 @@ def refine_on_face(qp: QP, face: Face, kkt: KKT) -> float:
             break
         add_correction(point.high, point.low, step.dv[:n])
         add_correction(point.high[n:], point.low[n:], step.dy)
+        far = x_gains and x_change > NEGLIGIBLE * x_size
+        if far and x_change * (x_change / x_last) ** patience > ZERO * x_size:
+            break
         # If y drifts, the rows disagree by rounding, and no digits of x below that mean anything.
         x_done = (
             not x_gains

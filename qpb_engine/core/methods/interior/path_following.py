@@ -7,7 +7,13 @@ factor is too inaccurate to refine.
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.kkt.system import KKT, factorise, factorise_roughly, refine
+from qpb_engine.core.linalg.kkt.system import (
+    KKT,
+    factorise,
+    factorise_roughly,
+    refine,
+    solves_in_factorisation,
+)
 from qpb_engine.core.linalg.vectors import INFINITY, clip, copy, largest, split
 from qpb_engine.core.methods.interior.iterate import (
     Direction,
@@ -227,11 +233,11 @@ def _need_trial(path: Path) -> None:
 def _correct_centrality(path: Path, kkt: KKT, mu: float) -> None:
     """Gondzio (1996): try a longer step, and pull back the products that it would leave outlying."""
     it, direction = path.it, path.direction
-    solves_in_factorisation = kkt.flops / (4.0 * kkt.entries + 20.0 * (len(it.point.v) + 1))
+    affordable = solves_in_factorisation(kkt)
     for _ in range(MOST_CORRECTORS):
-        if solves_in_factorisation < SOLVES_FOR_A_CORRECTOR:
+        if affordable < SOLVES_FOR_A_CORRECTOR:
             return
-        solves_in_factorisation /= 3.0
+        affordable /= 3.0
         primal_step, dual_step = _longest_steps(it, direction)
         if min(primal_step, dual_step) > LONG_ENOUGH:
             return
