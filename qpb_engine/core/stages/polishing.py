@@ -158,7 +158,7 @@ def polish(run: Run) -> Event:
 
 @kernel
 def _refine_and_offer(run: Run) -> Event:
-    """Refine, unless a new sparse factor with lower weights would be quicker. They would swamp a dense one."""
+    """Refine, unless a new sparse factor with lower weights is quicker. They would swamp a dense one."""
     qp, face, kkt = run.reduction.reduced, run.space.face, run.space.kkt
     if not kkt.is_dense:
         correction = refine_on_face(
