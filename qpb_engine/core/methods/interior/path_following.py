@@ -8,6 +8,7 @@ factor is too inaccurate to refine.
 from __future__ import annotations
 
 from qpb_engine.core.linalg.kkt.system import (
+    HELD,
     KKT,
     factorise,
     factorise_roughly,
@@ -74,6 +75,7 @@ class Path:
     switched: int = 0  # sides whose `active` the last step changed
     rho: float = FIRST_REGULARISATION
     delta: float = FIRST_REGULARISATION
+    raised_at: float = INFINITY  # the primal residual, when ρ was last raised
     cover: float = COVER
     primal_step: float = 0.0
     dual_step: float = 0.0
@@ -96,7 +98,7 @@ def begin_path(path: Path) -> None:
     """Begin path following from the iterate, which holds the starting point."""
     path.rho = path.delta = FIRST_REGULARISATION
     path.first_size, path.objective_scale = path.qp.unit_length + largest(path.it.point.v), INFINITY
-    path.cover, path.iterations, path.retries = COVER, 0, 0
+    path.cover, path.raised_at, path.iterations, path.retries = COVER, INFINITY, 0, 0
     path.rough = len(path.it.s) > 0  # otherwise the one factor must serve for polishing too
     for k in range(len(path.active)):
         path.active[k] = False
@@ -256,14 +258,31 @@ def _correct_centrality(path: Path, kkt: KKT, mu: float) -> None:
 
 
 @kernel
+def _row_length(qp: QP, it: Iterate) -> float:
+    return qp.unit_length + 1e-4 * largest(it.point.v)
+
+
+@kernel
+def _allowances(qp: QP, it: Iterate, stop: float) -> tuple[float, float]:
+    """The dual and primal residuals that a step may leave unsolved.
+
+    Without an interior the multipliers are huge, and a small miss in the rows is worth more than the whole
+    gap. If that went unnoticed, μ would fall on the way to a vertex that is not feasible.
+    """
+    point, gap, length = it.point, it.mu * len(it.s), _row_length(qp, it)
+    share = SHARE_OF_GAP * min(1.0, gap / point.objective_scale)
+    harmless = min(share * length, SHARE_OF_RESIDUAL * gap / max(largest(point.u), 1.0 / HELD))
+    return (
+        max(SHARE_OF_RESIDUAL * point.stationarity, max(0.1 * stop, share) * point.gradient_scale),
+        max(SHARE_OF_RESIDUAL * it.residual, 0.1 * stop * length, harmless),
+    )
+
+
+@kernel
 def _make_accurate(path: Path, kkt: KKT, stop: float) -> bool:
     """Refine the direction and adapt the regularisation; False if the direction is not worth taking."""
     qp, it, point, step = path.qp, path.it, path.it.point, path.direction.step
-    floor = max(0.1 * stop, SHARE_OF_GAP * min(1.0, it.mu * len(it.s) / point.objective_scale))
-    dual_allowance = max(SHARE_OF_RESIDUAL * point.stationarity, floor * point.gradient_scale)
-    primal_allowance = max(
-        SHARE_OF_RESIDUAL * it.residual, floor * (qp.unit_length + 1e-4 * largest(point.v))
-    )
+    dual_allowance, primal_allowance = _allowances(qp, it, stop)
     solves = kkt.solves
     excess = refine(kkt, step, dual_allowance, primal_allowance)
     if path.rough and (kkt.solves > solves + 1 or not excess <= 1.0):
@@ -283,7 +302,7 @@ def _make_accurate(path: Path, kkt: KKT, stop: float) -> bool:
         # A whole step leaves the residuals ρ·dx and δ·dy. A lower ρ makes the rows less accurate,
         # so it waits until the dual error is the larger.
         dual_goal = max(point.dual_error, min(point.primal_error, 1.0), 0.1 * stop) * point.gradient_scale
-        if 10.0 * path.rho * largest(step.dv[: qp.n]) > dual_goal:
+        if 10.0 * path.rho * largest(step.dv[: qp.n]) > dual_goal and not _rows_need_rho(path, stop):
             path.rho = max(0.1 * path.rho, LEAST_REGULARISATION)
         if 10.0 * path.delta * largest(step.dy) > max(it.residual, 1e-3 * stop * qp.unit_length):
             path.delta = max(0.1 * path.delta, LEAST_REGULARISATION)
@@ -291,6 +310,13 @@ def _make_accurate(path: Path, kkt: KKT, stop: float) -> bool:
     if kkt.solves > solves:
         complete(it, path.direction, primal=1.0)
     return True
+
+
+@kernel
+def _rows_need_rho(path: Path, stop: float) -> bool:
+    """Whether ρ was raised for the sake of a primal residual that has yet to fall."""
+    residual = path.it.residual
+    return residual > SHARE_OF_RESIDUAL * path.raised_at and residual > stop * _row_length(path.qp, path.it)
 
 
 @kernel
@@ -312,7 +338,7 @@ def _regularise(path: Path, primal: bool, dual: bool) -> None:
     if primal:  # ρ turns a length into a gradient, so large multipliers leave room for more of it
         point = path.it.point
         curvature = max(1.0, largest(point.u) / (path.qp.unit_length + largest(point.v)))
-        path.rho = min(10.0 * path.rho, MOST_REGULARISATION * curvature)
+        path.rho, path.raised_at = min(10.0 * path.rho, MOST_REGULARISATION * curvature), path.it.residual
     if dual:
         path.delta = min(10.0 * path.delta, MOST_REGULARISATION)
 
