@@ -41,7 +41,7 @@ def follow_to_optimum(run: Run) -> Event:
         count_iteration(run)
         return _review(run, path)
     elif too_many_setbacks(run.progress):
-        return polish_last(run, path.it, path.active, path.rho, path.delta)
+        return polish_last(run, path.it, path.active, path.weights.rho, path.weights.delta)
     return Event.NONE
 
 
@@ -59,7 +59,7 @@ def _review(run: Run, path: Path) -> Event:
     note_progress(progress, it, 0.01 * _depth(run) * stopping_tolerance(run.settings))
     if score <= _depth(run) * STOP_SCORE:
         run.space.kkt.holds_face = len(it.s) == 0  # without inequalities there is only one face
-        return polish_last(run, it, path.active, path.rho, path.delta)
+        return polish_last(run, it, path.active, path.weights.rho, path.weights.delta)
     event = look_for_ray(run, it, path.direction.step.dv, path.first_size)
     if event != Event.NONE:
         return event
@@ -70,8 +70,8 @@ def _review(run: Run, path: Path) -> Event:
         if stuck or looks_infeasible(path):
             return Event.FEASIBILITY_IN_DOUBT
     if stalled:
-        return polish_last(run, it, path.active, path.rho, path.delta)
-    return polish_if_clear(run, it, path.active, path.switched, path.rho, path.delta)
+        return polish_last(run, it, path.active, path.weights.rho, path.weights.delta)
+    return polish_if_clear(run, it, path.active, path.switched, path.weights.rho, path.weights.delta)
 
 
 @kernel

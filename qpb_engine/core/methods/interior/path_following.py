@@ -1,14 +1,8 @@
-"""Infeasible primal-dual path following (Zhang 1994), with Mehrotra's and Gondzio's correctors.
-
-The regularisation is proximal: ρ and δ weigh the step, not the point, so they change the way to the
-solution and not the solution. Each is lowered when it holds the iteration back, and raised when the
-factor is too inaccurate to refine.
-"""
+"""Infeasible primal-dual path following (Zhang 1994), with Mehrotra's and Gondzio's correctors."""
 
 from __future__ import annotations
 
 from qpb_engine.core.linalg.kkt.system import (
-    HELD,
     KKT,
     factorise,
     factorise_roughly,
@@ -28,15 +22,17 @@ from qpb_engine.core.methods.interior.iterate import (
     room,
     write_theta,
 )
+from qpb_engine.core.methods.interior.regularisation import (
+    FIRST_WEIGHT,
+    Weights,
+    after_accurate_step,
+    after_inaccurate_step,
+    allowances,
+    raise_weights,
+)
 from qpb_engine.core.qp import QP
 from qpb_engine.jit import UNSET, Flags, Span, builder, flags, kernel, larger, parallel, record, reduction
 
-FIRST_REGULARISATION = 1e-10
-LEAST_REGULARISATION, MOST_REGULARISATION = 1e-16, 1e-4
-# What a step leaves unsolved becomes the next residual. It may be this share of the present one,
-# or of the relative gap, since the residuals need not run ahead of μ.
-SHARE_OF_RESIDUAL = 0.02
-SHARE_OF_GAP = 1e-4
 # A step whose residual exceeds the allowance by this factor is factored again, up to a few times.
 UNUSABLE = 1e3
 MOST_RETRIES = 2
@@ -72,10 +68,8 @@ class Path:
     direction: Direction
     trial: Direction  # unset until a corrector is first tried
     active: Flags  # by side: whether the last step shrank its slack faster than its multiplier
+    weights: Weights
     switched: int = 0  # sides whose `active` the last step changed
-    rho: float = FIRST_REGULARISATION
-    delta: float = FIRST_REGULARISATION
-    raised_at: float = INFINITY  # the primal residual, when ρ was last raised
     cover: float = COVER
     primal_step: float = 0.0
     dual_step: float = 0.0
@@ -90,15 +84,15 @@ class Path:
 @builder
 def new_path(qp: QP, inequalities: int) -> Path:
     it = new_iterate(qp, inequalities)
-    return Path(qp, it, new_direction(qp, it), UNSET, flags(len(it.s)))
+    return Path(qp, it, new_direction(qp, it), UNSET, flags(len(it.s)), Weights())
 
 
 @kernel
 def begin_path(path: Path) -> None:
     """Begin path following from the iterate, which holds the starting point."""
-    path.rho = path.delta = FIRST_REGULARISATION
+    path.weights.rho = path.weights.delta = FIRST_WEIGHT
     path.first_size, path.objective_scale = path.qp.unit_length + largest(path.it.point.v), INFINITY
-    path.cover, path.raised_at, path.iterations, path.retries = COVER, INFINITY, 0, 0
+    path.cover, path.iterations, path.retries = COVER, 0, 0
     path.rough = len(path.it.s) > 0  # otherwise the one factor must serve for polishing too
     for k in range(len(path.active)):
         path.active[k] = False
@@ -115,10 +109,10 @@ def follow(path: Path, kkt: KKT, stop: float, centre: bool) -> bool:
     # Without inequalities there is only one face, which the test for convexity may have factored.
     one_face = len(it.s) == 0 and qp.ridge == 0.0 and qp.elasticity == 0.0
     factored, kkt.holds_face = one_face and kkt.holds_face and path.iterations == 0, False
-    rho, delta = path.rho + qp.ridge, path.delta + qp.elasticity
+    rho, delta = path.weights.rho + qp.ridge, path.weights.delta + qp.elasticity
     path.rough = path.rough and factorise_roughly(kkt, rho, delta)
     if not (factored or path.rough or factorise(kkt, rho, delta, convex=True)):
-        _regularise(path, primal=True, dual=True)
+        raise_weights(path.weights, qp, it, primal=True, dual=True)
         return False
     if centre or len(it.s) == 0:
         mu = 1.0
@@ -132,7 +126,7 @@ def follow(path: Path, kkt: KKT, stop: float, centre: bool) -> bool:
     if it.point.gap_error < ENDGAME:
         _reconcile_rows(it, direction, kkt)
     _choose_steps(path)
-    climbs = max(path.primal_step, path.dual_step) < SHORT_STEP and path.rho <= FIRST_REGULARISATION
+    climbs = max(path.primal_step, path.dual_step) < SHORT_STEP and path.weights.rho <= FIRST_WEIGHT
     path.cover = min(2.0 * path.cover, MOST_RISE) if climbs else COVER
     _guess_active(path)
     move(qp, it, direction, path.primal_step, path.dual_step)
@@ -258,31 +252,10 @@ def _correct_centrality(path: Path, kkt: KKT, mu: float) -> None:
 
 
 @kernel
-def _row_length(qp: QP, it: Iterate) -> float:
-    return qp.unit_length + 1e-4 * largest(it.point.v)
-
-
-@kernel
-def _allowances(qp: QP, it: Iterate, stop: float) -> tuple[float, float]:
-    """The dual and primal residuals that a step may leave unsolved.
-
-    Without an interior the multipliers are huge, and a small miss in the rows is worth more than the whole
-    gap. If that went unnoticed, μ would fall on the way to a vertex that is not feasible.
-    """
-    point, gap, length = it.point, it.mu * len(it.s), _row_length(qp, it)
-    share = SHARE_OF_GAP * min(1.0, gap / point.objective_scale)
-    harmless = min(share * length, SHARE_OF_RESIDUAL * gap / max(largest(point.u), 1.0 / HELD))
-    return (
-        max(SHARE_OF_RESIDUAL * point.stationarity, max(0.1 * stop, share) * point.gradient_scale),
-        max(SHARE_OF_RESIDUAL * it.residual, 0.1 * stop * length, harmless),
-    )
-
-
-@kernel
 def _make_accurate(path: Path, kkt: KKT, stop: float) -> bool:
     """Refine the direction and adapt the regularisation; False if the direction is not worth taking."""
-    qp, it, point, step = path.qp, path.it, path.it.point, path.direction.step
-    dual_allowance, primal_allowance = _allowances(qp, it, stop)
+    qp, it, step = path.qp, path.it, path.direction.step
+    dual_allowance, primal_allowance = allowances(qp, it, stop)
     solves = kkt.solves
     excess = refine(kkt, step, dual_allowance, primal_allowance)
     if path.rough and (kkt.solves > solves + 1 or not excess <= 1.0):
@@ -290,33 +263,19 @@ def _make_accurate(path: Path, kkt: KKT, stop: float) -> bool:
         if not excess <= 1.0:
             return False
     if not excess < INFINITY:
-        _regularise(path, primal=True, dual=True)
+        raise_weights(path.weights, qp, it, primal=True, dual=True)
         return False
     if excess > 1.0:
-        # Rounding in A'A/δ shows in the dual residual, and rounding in AA'/ρ in the primal one.
-        _regularise(path, not kkt.dual_is_worse, kkt.dual_is_worse)
+        after_inaccurate_step(path.weights, qp, it, kkt.dual_is_worse)
         if excess > UNUSABLE and path.retries < MOST_RETRIES:
             path.retries += 1
             return False
     else:
-        # A whole step leaves the residuals ρ·dx and δ·dy. A lower ρ makes the rows less accurate,
-        # so it waits until the dual error is the larger.
-        dual_goal = max(point.dual_error, min(point.primal_error, 1.0), 0.1 * stop) * point.gradient_scale
-        if 10.0 * path.rho * largest(step.dv[: qp.n]) > dual_goal and not _rows_need_rho(path, stop):
-            path.rho = max(0.1 * path.rho, LEAST_REGULARISATION)
-        if 10.0 * path.delta * largest(step.dy) > max(it.residual, 1e-3 * stop * qp.unit_length):
-            path.delta = max(0.1 * path.delta, LEAST_REGULARISATION)
+        after_accurate_step(path.weights, qp, it, step, stop)
     path.retries = 0
     if kkt.solves > solves:
         complete(it, path.direction, primal=1.0)
     return True
-
-
-@kernel
-def _rows_need_rho(path: Path, stop: float) -> bool:
-    """Whether ρ was raised for the sake of a primal residual that has yet to fall."""
-    residual = path.it.residual
-    return residual > SHARE_OF_RESIDUAL * path.raised_at and residual > stop * _row_length(path.qp, path.it)
 
 
 @kernel
@@ -331,16 +290,6 @@ def _reconcile_rows(it: Iterate, direction: Direction, kkt: KKT) -> None:
         i = it.position[k] - n
         if i >= 0 and it.z[k] > it.s[k]:
             direction.dz[k] += it.sign[k] * shortfall[i] * it.z[k] * it.inverse_s[k] * kkt.inverse_theta[i]
-
-
-@kernel
-def _regularise(path: Path, primal: bool, dual: bool) -> None:
-    if primal:  # ρ turns a length into a gradient, so large multipliers leave room for more of it
-        point = path.it.point
-        curvature = max(1.0, largest(point.u) / (path.qp.unit_length + largest(point.v)))
-        path.rho, path.raised_at = min(10.0 * path.rho, MOST_REGULARISATION * curvature), path.it.residual
-    if dual:
-        path.delta = min(10.0 * path.delta, MOST_REGULARISATION)
 
 
 @kernel
