@@ -13,10 +13,10 @@ from qpb_engine.core.methods.active_set.polish import (
     solve_on_face,
     weigh_as_barrier,
 )
-from qpb_engine.core.methods.active_set.refinement import refine_on_face
+from qpb_engine.core.methods.active_set.refinement import balances_objective, refine_on_face
 from qpb_engine.core.methods.interior.iterate import Iterate
 from qpb_engine.core.qp import copy_point, evaluate, worst_error
-from qpb_engine.core.stages.exact_finish import has_strayed
+from qpb_engine.core.stages.exact_finish import has_stray_multipliers, has_strayed
 from qpb_engine.core.stages.incumbent import STOP_SCORE, adopt, examine, stopping_tolerance
 from qpb_engine.core.stages.minimum import (
     SAME_OBJECTIVE,
@@ -177,7 +177,9 @@ def _offer_face(run: Run, correction: float) -> Event:
     qp, face, incumbent, verdict = run.reduction.reduced, run.space.face, run.incumbent, run.incumbent.verdict
     is_sparse = not run.reduction.is_dense
     examine(incumbent, face.point, correction, curves_upwards=True)
-    if verdict.grade == Grade.EXACT and not has_strayed(qp, face.point, face.residuals):
+    # Huge multipliers make any backward error small, so beside them only the doubled residual tells.
+    doubtful = has_stray_multipliers(qp, face.point) and not balances_objective(qp, face)
+    if verdict.grade == Grade.EXACT and not (doubtful or has_strayed(qp, face.point, face.residuals)):
         adopt(incumbent, face.point, correction, curves_upwards=True)
         return Event.ENDED
     evaluate(qp, face.point)

@@ -15,7 +15,7 @@ from qpb_engine.core.certify.accuracy import (
     load_point,
     multiplier_error,
 )
-from qpb_engine.core.certify.tolerances import ROUNDING
+from qpb_engine.core.certify.tolerances import EXACT, ROUNDING
 from qpb_engine.core.linalg.doubled.arithmetic import at, negated, plus, put
 from qpb_engine.core.linalg.kkt.system import KKT, solve
 from qpb_engine.core.linalg.matrix import diagonal_entry
@@ -81,6 +81,16 @@ def refine_on_face(qp: QP, face: Face, kkt: KKT, patience: float = INFINITY) -> 
         find_residuals(qp, residuals, every_row=False)
     round_off(qp, residuals, face.held, face.point, x_error, y_error)
     return min(x_error, x_change) / x_size
+
+
+@kernel
+def balances_objective(qp: QP, face: Face) -> bool:
+    """Whether the refined (x, y), before rounding, leaves a dual residual that the objective cannot feel."""
+    residuals, work = face.residuals, 0.0
+    find_residuals(qp, residuals, every_row=False)
+    for j in range(qp.n):
+        work += abs(residuals.sums.high[j] * residuals.point.high[j]) if face.held[j] == FREE else 0.0
+    return work <= EXACT * face.point.objective_scale
 
 
 @kernel

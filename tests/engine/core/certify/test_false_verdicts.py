@@ -118,3 +118,16 @@ def test_dependent_rows_that_disagree_by_rounding_do_not_spoil_a_local_minimum()
     for seed in range(300):
         p = planted.disguised(planted.nonconvex(seed, 30, 24), seed)
         planted.assert_local_minimum(p, p.solve())
+
+
+def test_opposed_rows_do_not_hide_an_error_in_x_behind_their_multipliers():
+    """The first and last rows make an equation between them, so their multipliers can grow without limit."""
+    H = np.array([[5.0, 0, 1, 3], [0, 0, 0, 0], [1, 0, 5, -1], [3, 0, -1, 3]])
+    A = np.array([[0.0, 2, 1, 2], [0, 1, 0, -2], [0, -1, -1, -2], [0, -4, -2, -4]])
+    lower, upper = np.array([0, 0, -INF, -1, -3, 2, -INF, 3]), np.array([2, 1, INF, 0, -2, 3, 4, 4])
+    p = Planted(H, np.array([1.0, 0, 1, -2]), A, lower, upper)
+    for seed in range(2000):
+        scaled, units = in_other_units(p, np.random.default_rng(seed))
+        result = scaled.solve()
+        assert result.status is Status.OPTIMAL
+        np.testing.assert_allclose(result.x * units, np.array([63, 26, -78, -125]) / 138, rtol=1e-8)

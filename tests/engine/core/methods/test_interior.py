@@ -5,6 +5,7 @@ import planted
 import pytest
 from core import posed
 
+from qpb_engine.core.methods.interior import regularisation
 from qpb_engine.core.methods.interior.path_following import begin_path, follow, new_path
 from qpb_engine.core.methods.interior.starting_point import start_from_origin
 from qpb_engine.core.prepare.convexity import is_convex
@@ -64,3 +65,29 @@ def test_a_nearly_feasible_free_minimum_is_the_start_and_costs_no_factor(limit, 
     assert np.allclose(path.it.point.v, x) == (factorisations == 1)
     begin_path(path)
     assert iterations_to_converge(path, kkt) <= 10
+
+
+def iterate_with(residual, multiplier, stationarity):
+    path = started(planted.optimal(0, 12, 8))[0]
+    it = path.it
+    it.point.v[:], it.point.u[:] = 1.0, multiplier
+    it.mu, it.residual, it.point.stationarity = 1e-3, residual, stationarity
+    it.point.primal_error = it.point.dual_error = 1e-12
+    return path
+
+
+def test_huge_multipliers_leave_a_step_less_room_to_miss_the_rows():
+    usual, huge = iterate_with(0.0, 1.0, 0.0), iterate_with(0.0, 1e8, 0.0)
+    room, little = (regularisation.allowances(path.qp, path.it, 1e-12)[1] for path in (usual, huge))
+    assert little < 1e-3 * room and 1e8 * little < huge.it.mu * len(huge.it.s)
+
+
+@pytest.mark.parametrize("rows_matter", [True, False])
+def test_rho_and_delta_give_way_to_the_residual_that_is_worth_more(rows_matter):
+    path = iterate_with(1e-6, 1e6, 1e-3 if rows_matter else 1e3)
+    weights = regularisation.Weights(rho=1e-4, delta=1e-14)
+    regularisation.after_inaccurate_step(weights, path.qp, path.it, dual_is_worse=False)
+    assert (weights.rho > 1e-4, weights.delta > 1e-14) == (rows_matter, not rows_matter)
+    before, path.direction.step.dv[:] = weights.rho, 1.0
+    regularisation.after_accurate_step(weights, path.qp, path.it, path.direction.step, 1e-10)
+    assert (weights.rho == before) == rows_matter
