@@ -103,16 +103,22 @@ def merge_cheap_groups(elimination: Elimination, head: Indices, width: Indices) 
 
     Counting only the new zeros would let a chain creep, one cheap column at a time, far past its best width.
     """
-    waste = floats(len(head))
+    waste, leaves = floats(len(head)), indices(len(head))
+    for column in range(len(head)):
+        if head[column] == NONE and elimination.parent[column] != NONE:
+            above = head[elimination.parent[column]]
+            if above != NONE:
+                leaves[above] += elimination.counts[column] >= DENSE_LEAF * _order(elimination, width, above)
     for column in range(len(head)):
         if head[column] == column and elimination.parent[column] != NONE:
             above, below = head[elimination.parent[column]], float(elimination.counts[column])
             order = _order(elimination, width, above)
-            zeros = width[column] * (order - below)
+            zeros = (width[column] + leaves[column]) * (order - below) + leaves[above] * width[column]
             cost = waste[column] + zeros * (ZERO_COST + MULTIPLY_COST * 0.5 * (width[column] + below + order))
             if cost <= FRONT_COST + below * (ROW_COST + HANDOVER_COST * 0.5 * below):
                 head[column] = above
                 width[above] += width[column]
+                leaves[above] += leaves[column]
                 waste[above] = max(waste[above], cost)
     for column in range(len(head) - 1, -1, -1):
         if head[column] != NONE:
