@@ -40,21 +40,20 @@ class LeastDistance:
 
 
 @builder
-def _own_copy(M: Rows) -> Rows:
-    values = floats(entries(M))
-    copy(M.values[: len(values)], values)
-    own = Rows(M.rows, M.columns, M.starts, M.indices, values)
-    return with_full_rows(own) if len(values) > DENSE_SHARE * M.rows * M.columns else own
+def _full_if_dense(M: Rows) -> Rows:
+    return with_full_rows(M) if entries(M) > DENSE_SHARE * M.rows * M.columns else M
 
 
 @builder
 def to_least_distance(original: QP) -> LeastDistance:
     n, size = original.n, original.n + original.m
-    scale, H, A = floats(size), _own_copy(original.H), _own_copy(original.A)
+    scale, H, A = floats(size), _full_if_dense(original.H), _full_if_dense(original.A)
     scaled = QP(n, original.m, H, A, original.g, original.lower, original.upper)
     factor = equilibrate(scaled, scale)
     scale_matrices(scaled, scale, factor)
-    form = LeastDistance(H, A, scale, factor, floats(n * n), floats(size * n), floats(size), UNSET)
+    form = LeastDistance(
+        scaled.H, scaled.A, scale, factor, floats(n * n), floats(size * n), floats(size), UNSET
+    )
     if not _invert_cholesky(form, share=0.0, floor=0.0) > SINGULAR:
         form.proximal, form.convex = True, _invert_cholesky(form, ROUNDING, floor=1e-200) > 0.0
         form.convex = form.convex and _invert_cholesky(form, PROXIMAL, floor=PROXIMAL) > 0.0
@@ -113,10 +112,10 @@ def _find_normals(form: LeastDistance) -> None:
 def _find_combinations(form: LeastDistance) -> None:
     A, n = form.A, form.A.columns
     if entries(A) < DENSE_SHARE * (A.rows - n) * n:
-        C, accurate = _own_copy(A), True
+        C, accurate = Rows(A.rows, n, A.starts, A.indices, floats(entries(A))), True
         for i in range(C.rows):
             for p in range(C.starts[i], C.starts[i + 1]):
-                C.values[p] *= form.inverse_norms[n + i] / form.inverse_norms[C.indices[p]]
+                C.values[p] = A.values[p] * (form.inverse_norms[n + i] / form.inverse_norms[C.indices[p]])
             accurate &= row_sum(C, i) <= MOST_CANCELLATION
         if accurate:
             form.combinations = C

@@ -22,7 +22,7 @@ from qpb_engine.core.prepare.presolve import (
     sum_of,
     unfold_multipliers,
 )
-from qpb_engine.core.prepare.scaling import equilibrate, scale_matrices
+from qpb_engine.core.prepare.scaling import equilibrate, scale_matrices, scaled_constraints
 from qpb_engine.core.qp import QP, Point, Remainders
 from qpb_engine.jit import UNSET, Floats, Indices, builder, floats, indices, is_set, kernel, larger, record
 
@@ -80,10 +80,8 @@ def _submatrix(M: Rows, rows: Indices, first_row: int, columns: Indices) -> Rows
     whole = len(rows) == M.rows and len(columns) == M.columns
     for i in range(len(rows)):
         whole &= rows[i] - first_row == i
-    if whole:  # the pattern is shared, since neither copy's is ever changed
-        values = floats(entries(M))
-        copy(M.values[: len(values)], values)
-        return Rows(M.rows, M.columns, M.starts, M.indices, values)
+    if whole:
+        return M
     renumbered = indices(M.columns)  # one more than the new number, or zero
     for j in range(len(columns)):
         renumbered[columns[j]] = j + 1
@@ -173,10 +171,7 @@ def form_matrix_remainder(reduction: Reduction) -> None:
     if largest(done.A_rest[entries(reduction.original.A) : entries(A)]) > 0.0:
         rest = Rows(A.rows, A.columns, A.starts, A.indices, done.A_rest)
         rest = _submatrix(rest, reduction.origin[n:], A.columns, reduction.origin[:n])
-        for i in range(rest.rows):
-            for p in range(rest.starts[i], rest.starts[i + 1]):
-                rest.values[p] *= reduction.scale[rest.indices[p]] / reduction.scale[n + i]
-        reduction.remainders.A = rest
+        reduction.remainders.A = scaled_constraints(rest, reduction.scale)
 
 
 @kernel

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qpb_engine.core.linalg.matrix import Rows, is_full
+from qpb_engine.core.linalg.matrix import Rows, entries, is_full
 from qpb_engine.core.linalg.vectors import clip, fill
 from qpb_engine.core.qp import QP
 from qpb_engine.jit import Floats, builder, floats, kernel, larger, reduction
@@ -14,6 +14,8 @@ from qpb_engine.jit import Floats, builder, floats, kernel, larger, reduction
 # Each pass halves the logarithm of the imbalance, and a factor of two is lost to rounding anyway.
 MOST_PASSES = 6
 BALANCED = 2.0
+# Scales within this factor of one are dropped, as in LAPACK's xLAQGE. The scaled problem then shares A.
+NOT_WORTH_SCALING = 2.0
 # Keeps every product of scales and data far from overflow.
 WIDEST_SCALE = 1e60
 
@@ -91,6 +93,8 @@ def equilibrate(qp: QP, scale: Floats) -> float:
             scale[k] /= np.sqrt(norm)
         if unbalanced == 0:
             break
+    if _is_within(scale, NOT_WORTH_SCALING):
+        fill(scale, 1.0)
     _hessian_norms(qp.H, columns, norms)
     factor = _objective_factor(norms, qp.g, columns)
     for k in range(len(scale)):
@@ -99,19 +103,40 @@ def equilibrate(qp: QP, scale: Floats) -> float:
 
 
 @kernel
+def _is_within(scale: Floats, factor: float) -> bool:
+    beyond = 0
+    for k in range(len(scale)):
+        beyond += (scale[k] > factor) | (scale[k] * factor < 1.0)
+    return beyond == 0
+
+
+@builder
 def scale_matrices(qp: QP, scale: Floats, objective_factor: float) -> None:
-    for j in range(qp.n):
-        _scale_row(qp.H, j, objective_factor * scale[j], scale)
-    for i in range(qp.m):
-        _scale_row(qp.A, i, 1.0 / scale[qp.n + i], scale)
+    """Replace H and A by scaled ones. The old are left as they were, and lend their patterns."""
+    H, n, unscaled = qp.H, qp.n, _is_within(scale, 1.0)
+    if not (unscaled and objective_factor == 1.0):
+        qp.H = Rows(n, n, H.starts, H.indices, floats(entries(H)))
+        for j in range(n):
+            _scale_row(H, j, objective_factor * scale[j], scale, qp.H.values)
+    if not unscaled:
+        qp.A = scaled_constraints(qp.A, scale)
+
+
+@builder
+def scaled_constraints(A: Rows, scale: Floats) -> Rows:
+    values = floats(entries(A))
+    for i in range(A.rows):
+        _scale_row(A, i, 1.0 / scale[A.columns + i], scale, values)
+    return Rows(A.rows, A.columns, A.starts, A.indices, values)
 
 
 @kernel
-def _scale_row(M: Rows, i: int, factor: float, column_scale: Floats) -> None:
-    row = M.values[M.starts[i] : M.starts[i + 1]]
-    if len(row) == M.columns:
+def _scale_row(M: Rows, i: int, factor: float, column_scale: Floats, scaled: Floats) -> None:
+    first, end = M.starts[i], M.starts[i + 1]
+    if end - first == M.columns:
+        row, target = M.values[first:end], scaled[first:end]
         for j in range(len(row)):
-            row[j] *= factor * column_scale[j]
+            target[j] = row[j] * (factor * column_scale[j])
     else:
-        for p in range(M.starts[i], M.starts[i + 1]):
-            M.values[p] *= factor * column_scale[M.indices[p]]
+        for p in range(first, end):
+            scaled[p] = M.values[p] * (factor * column_scale[M.indices[p]])

@@ -138,7 +138,7 @@ def _enter(run: Run, stage: int) -> None:
     forget_progress(run.progress)
 
 
-@kernel
+@builder
 def end(run: Run, otherwise: int) -> None:
     """The one way out: the certifier gives the status, which is `otherwise` if nothing has been shown."""
     verdict = run.incumbent.verdict
@@ -146,3 +146,4 @@ def end(run: Run, otherwise: int) -> None:
         examine_best(run.incumbent)
     run.stage, run.status = Stage.DONE.value, conclude(verdict, otherwise)
     measure_as_posed(verdict)
+    verdict.residuals = UNSET  # makes room for the caller's copy of the answer

@@ -9,8 +9,8 @@ from __future__ import annotations
 from qpb_engine.core.linalg.graph import Graph
 from qpb_engine.core.linalg.matrix import Rows, entries
 from qpb_engine.core.linalg.pivots import Pivots
-from qpb_engine.core.linalg.sparse.ldl import Analysis, SparseFactor, factorise
-from qpb_engine.core.linalg.vectors import fill
+from qpb_engine.core.linalg.sparse.ldl import Analysis, SparseFactor, factorise, find_places_again
+from qpb_engine.core.linalg.vectors import add_multiple, fill
 from qpb_engine.jit import UNSET, Floats, Offsets, builder, floats, indices, kernel, offsets, record
 
 
@@ -21,7 +21,7 @@ class SparseKKT:
     factor: SparseFactor
     pivots: Pivots
     hessian_diagonal: Floats
-    diagonal: Floats
+    loads: int = 0
 
 
 @builder
@@ -55,12 +55,30 @@ def new_sparse_kkt(analysis: Analysis, n: int) -> SparseKKT:
     pivots = Pivots(floats(graph.size), most_negative=graph.size - n)
     fill(pivots.expected[:n], 1.0)
     fill(pivots.expected[n:], -1.0)
-    return SparseKKT(graph.starts, analysis, UNSET, pivots, floats(n), floats(graph.size))
+    return SparseKKT(graph.starts, analysis, UNSET, pivots, floats(n))
 
 
 @builder
 def load_sparse_kkt(system: SparseKKT, G: Rows, curved: bool, A: Rows) -> None:
-    """Give the factor the values of A, and of G if `curved`, in the order of `coupling_graph`."""
+    """Give the factor the values of A, and of G if `curved`.
+
+    Their places can take as much memory as a supernodal factor, and most solves load once. So the places
+    are kept only from the second load on.
+    """
+    factor = system.factor
+    if factor.is_supernodal and system.loads == 1:
+        graph = coupling_graph(G, A)
+        system.starts = graph.starts
+        find_places_again(factor, graph)
+    _scatter_values(system, G, curved, A)
+    if factor.is_supernodal and system.loads == 0:
+        system.starts = factor.places = offsets(0)
+    system.loads += 1
+
+
+@builder
+def _scatter_values(system: SparseKKT, G: Rows, curved: bool, A: Rows) -> None:
+    """Take the entries in the order of `coupling_graph`."""
     n, starts, places, loaded = A.columns, system.starts, system.factor.places, system.factor.loaded
     next_slot, weight = offsets(n), 1.0 if curved else 0.0
     for j in range(n):
@@ -79,9 +97,6 @@ def load_sparse_kkt(system: SparseKKT, G: Rows, curved: bool, A: Rows) -> None:
 
 @kernel
 def factorise_sparse_kkt(system: SparseKKT, diagonal: Floats) -> bool:
-    n = len(system.hessian_diagonal)
-    for j in range(n):
-        system.diagonal[j] = diagonal[j] + system.hessian_diagonal[j]
-    for j in range(n, len(diagonal)):
-        system.diagonal[j] = diagonal[j]
-    return factorise(system.factor, system.diagonal, system.pivots)
+    """Factorise with `diagonal` added to the matrix's. It is overwritten."""
+    add_multiple(diagonal, 1.0, system.hessian_diagonal)
+    return factorise(system.factor, diagonal, system.pivots)

@@ -52,13 +52,14 @@ class KKT:
     sparse: SparseKKT
     theta: Floats  # Θ, which the caller writes before each factorisation
     inverse_theta: Floats  # Θc⁻¹
-    diagonal: Floats
+    diagonal: Floats  # scratch for a factorisation
     correction: Step  # scratch for refinement, which others may borrow if they leave its dual_rhs_c zero
     curved: bool = True  # if not, G counts as zero
     allocated: bool = False
     loaded: bool = False
     holds_face: bool = False  # set by a caller who may want this very factor again
     holds_hessian: bool = False  # the factor is that of G alone
+    rho: float = 0.0
     delta: float = 0.0
     dual_is_worse: bool = False  # than the primal residual, in the last refinement
     too_few_negative: bool = False  # pivots in the last factor, which only rounding can cause
@@ -102,7 +103,7 @@ def factorise(kkt: KKT, rho: float, delta: float, convex: bool) -> bool:
     for i in range(m):
         kkt.inverse_theta[i] = 1.0 / larger(kkt.theta[n + i], 1.0 / HELD)
         kkt.diagonal[n + i] = -(kkt.inverse_theta[i] + delta)
-    kkt.delta, kkt.holds_face, kkt.holds_hessian = delta, False, False
+    kkt.rho, kkt.delta, kkt.holds_face, kkt.holds_hessian = rho, delta, False, False
     kkt.factorisations += 1
     pivots = kkt.dense.pivots if kkt.is_dense else kkt.sparse.pivots
     pivots.enforce = convex
@@ -154,7 +155,7 @@ def _residual(kkt: KKT, step: Step, dual_allowance: float, primal_allowance: flo
     multiply_both_ways(kkt.A, step.dv, primal, primal[:0], step.dy, dual)
     dual_error = primal_error = 0.0
     for j in range(n):
-        dual[j] = step.dual_rhs[j] - dual[j] - kkt.diagonal[j] * step.dv[j]
+        dual[j] = step.dual_rhs[j] - dual[j] - (kkt.theta[j] + kkt.rho) * step.dv[j]
         dual_error = larger(dual_error, abs(dual[j]))
     dc = step.dv[n:]
     for i in range(m):

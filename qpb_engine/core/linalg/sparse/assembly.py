@@ -23,22 +23,25 @@ class Columns:
 @record
 class Assembly:
     columns: Columns
-    places: Offsets  # of each of the caller's values among those of the columns; 0 above the diagonal
     rows: Indices  # of each front, as the caller's indices
     slots: Indices  # of the rows below each front's pivots, counted within its parent
 
 
 @builder
-def plan_assembly(graph: Graph, fronts: Fronts) -> Assembly:
-    """Take rows in order of elimination, and enter each in every front that has it."""
+def plan_assembly(graph: Graph, fronts: Fronts) -> tuple[Assembly, Offsets]:
+    """Take rows in order of elimination, and enter each in every front that has it.
+
+    Also returns the place of each of the caller's values among those of the columns: 0 above the diagonal.
+    """
     position, all_rows = inverse(fronts.nodes), fronts.row_starts[fronts.count]
     columns, ends = allocate_columns(graph, fronts, position)
-    assembly = Assembly(columns, offsets(graph.starts[graph.size]), indices(all_rows), indices(all_rows))
+    assembly = Assembly(columns, indices(all_rows), indices(all_rows))
+    places = offsets(graph.starts[graph.size])
     last_node, last_slot = filled(fronts.count, NONE), indices(fronts.count)
     for front in range(fronts.count):
         last_slot[front] = width_of(fronts, front) - 1
     for pendant in range(fronts.leaf_starts[0]):
-        assembly.places[graph.starts[fronts.nodes[pendant]]] = columns.starts[pendant]
+        places[graph.starts[fronts.nodes[pendant]]] = columns.starts[pendant]
     for row in range(fronts.pivot_starts[0], len(position)):
         node = fronts.nodes[row]
         home = fronts.front_of[node]
@@ -50,11 +53,11 @@ def plan_assembly(graph: Graph, fronts: Fronts) -> Assembly:
                 front = fronts.front_of[graph.neighbours[p]]
                 enter_row(assembly, fronts, front, node, last_node, last_slot)
                 if ends[column] < len(columns.slots):
-                    assembly.places[p], columns.slots[ends[column]] = ends[column], last_slot[front]
+                    places[p], columns.slots[ends[column]] = ends[column], last_slot[front]
                     ends[column] += 1
                 else:
-                    assembly.places[p] = ends[column] + last_slot[front]
-    return assembly
+                    places[p] = ends[column] + last_slot[front]
+    return assembly, places
 
 
 @builder

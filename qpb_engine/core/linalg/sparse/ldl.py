@@ -13,6 +13,7 @@ from qpb_engine.core.linalg.graph import Graph
 from qpb_engine.core.linalg.ordering.choice import choose_ordering
 from qpb_engine.core.linalg.ordering.symbolic import Elimination
 from qpb_engine.core.linalg.pivots import Pivots, reset_counts
+from qpb_engine.core.linalg.sparse.assembly import plan_assembly
 from qpb_engine.core.linalg.sparse.fronts import Fronts, find_fronts
 from qpb_engine.core.linalg.sparse.schedule import Schedule, plan_schedule
 from qpb_engine.core.linalg.sparse.simplicial import (
@@ -116,11 +117,18 @@ def plan_supernodal(graph: Graph, elimination: Elimination) -> Analysis:
 @builder
 def allocate(analysis: Analysis) -> SparseFactor:
     if analysis.supernodal:
-        fronts = allocate_supernodal(analysis.graph, analysis.fronts, analysis.schedule)
-        places, loaded = fronts.assembly.places, fronts.assembly.columns.values
+        assembly, places = plan_assembly(analysis.graph, analysis.fronts)
+        fronts = allocate_supernodal(analysis.graph, analysis.fronts, analysis.schedule, assembly)
+        loaded = assembly.columns.values
         return SparseFactor(places, loaded, is_supernodal=True, simplicial=UNSET, supernodal=fronts)
     rows = allocate_simplicial(analysis.graph, analysis.elimination)
     return SparseFactor(rows.places, rows.loaded, is_supernodal=False, simplicial=rows, supernodal=UNSET)
+
+
+@builder
+def find_places_again(factor: SparseFactor, graph: Graph) -> None:
+    """Restore the places of a supernodal factor, whose owner has let them go."""
+    factor.places = plan_assembly(graph, factor.supernodal.fronts)[1]
 
 
 @kernel

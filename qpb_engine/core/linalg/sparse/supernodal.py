@@ -17,7 +17,7 @@ from qpb_engine.core.linalg.dense.ldl import (
 from qpb_engine.core.linalg.dense.strips import clear_strip, copy_strip, prefetch, scatter_strip
 from qpb_engine.core.linalg.graph import Graph, degree_of
 from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
-from qpb_engine.core.linalg.sparse.assembly import Assembly, plan_assembly
+from qpb_engine.core.linalg.sparse.assembly import Assembly
 from qpb_engine.core.linalg.sparse.fronts import (
     Fronts,
     dense_leaves,
@@ -92,12 +92,10 @@ def supernodal_bytes(graph: Graph, fronts: Fronts, schedule: Schedule) -> int:
 
 
 @builder
-def allocate_supernodal(graph: Graph, fronts: Fronts, schedule: Schedule) -> SupernodalFactor:
-    stored, leaves, assembly = (
-        schedule.value_starts[fronts.count],
-        fronts.pivot_starts[0],
-        plan_assembly(graph, fronts),
-    )
+def allocate_supernodal(
+    graph: Graph, fronts: Fronts, schedule: Schedule, assembly: Assembly
+) -> SupernodalFactor:
+    stored, leaves = schedule.value_starts[fronts.count], fronts.pivot_starts[0]
     values = assembly.columns.values[assembly.columns.starts[0] :]  # a pendant has one, and they come first
     return SupernodalFactor(
         fronts, schedule, assembly, new_pendants(graph, fronts.nodes[: fronts.leaf_starts[0]], values),
