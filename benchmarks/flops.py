@@ -44,8 +44,8 @@ def prepare_benchmark(
 
 
 @entry
-def factorise_benchmark(factor: SparseFactor, diagonal: Floats, signs: Floats) -> bool:
-    return factorise(factor, diagonal, Pivots(signs))
+def factorise_benchmark(factor: SparseFactor, diagonal: Floats, positive: int) -> bool:
+    return factorise(factor, diagonal, Pivots(positive))
 
 
 @entry
@@ -82,13 +82,12 @@ def _measure(p: Problem, repeats: int) -> Figures:
         getattr(door, mode) for door in (prepare_benchmark, factorise_benchmark, solve_benchmark)
     )
     apart, diagonal = _kkt_matrix(p)
-    signs = np.sign(diagonal)
     start = time.perf_counter()
     factor, entries, flops = prepare(
         apart.indptr.astype(np.int64), apart.indices.astype(np.int32), apart.data
     )
     analysis_seconds = time.perf_counter() - start
-    seconds = _best_seconds(lambda: factor_once(factor, diagonal, signs), repeats)
+    seconds = _best_seconds(lambda: factor_once(factor, diagonal, p.H.shape[0]), repeats)
     x = np.ones(diagonal.size)
     solve_once(factor, x)
     residual = abs(apart @ x + diagonal * x - 1).max() / (abs(apart) @ abs(x) + abs(diagonal * x)).max()

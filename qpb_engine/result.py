@@ -353,7 +353,8 @@ def brief_result(report: BriefReport, constant: float, seconds: float, wanted: s
     """
     r, (status, x, objective, rest) = _blank(Result), report
     r.status, r.x, r.objective = _STATUSES[status], x, objective + constant
-    r._unread = rest, len(x), seconds, wanted
+    base: _Brief = r  # mypy overlooks the slots that a dataclass inherits
+    base._unread = rest, len(x), seconds, wanted
     return r
 
 

@@ -58,7 +58,7 @@ class Point:
     gradient: Floats  # Hx + g
     imbalance: Floats  # Hx + g - A'y - z
     terms: Floats  # |A||x|
-    rest: Floats  # what rounding took from (x, y), when they were last refined
+    rest: Floats  # what rounding took from (x, y) when they were last refined, or empty; never written to
     objective: float = 0.0
     violation: float = 0.0
     stationarity: float = 0.0
@@ -78,7 +78,8 @@ def without_objective(qp: QP) -> QP:
 
 @builder
 def new_point(n: int, m: int) -> Point:
-    return Point(floats(n + m), floats(n + m), floats(n), floats(n), floats(m), floats(n + m))
+    v = floats(n + m)
+    return Point(v, floats(n + m), floats(n), floats(n), floats(m), rest=v[:0])
 
 
 @kernel

@@ -16,7 +16,6 @@ from qpb_engine.core.linalg.doubled.arithmetic import (
     Doubled,
     Pair,
     at,
-    new_doubled,
     plus,
     put,
 )
@@ -31,6 +30,7 @@ from qpb_engine.core.linalg.matrix import (
     multiply_with_terms,
     row_of,
 )
+from qpb_engine.core.linalg.scratch import new_scratch, scratch_vector
 from qpb_engine.core.linalg.vectors import INFINITY, all_finite, clip, copy, fill
 from qpb_engine.core.qp import QP, Point, Remainders
 from qpb_engine.jit import UNSET, Floats, builder, floats, is_set, kernel, larger, record, smaller, sweep
@@ -53,8 +53,16 @@ class Residuals:
 @builder
 def new_residuals(qp: QP) -> Residuals:
     """Allocate the residuals of a problem that is scaled already."""
+    return residuals_within(qp, new_scratch(qp.n + qp.m))
+
+
+@builder
+def residuals_within(qp: QP, scratch: Floats) -> Residuals:
+    """As `new_residuals`, in memory that has other uses whenever the residuals are not needed."""
     size = qp.n + qp.m
-    residuals = Residuals(new_doubled(size), new_doubled(size), floats(size), floats(size), UNSET)
+    point = Doubled(scratch_vector(scratch, 0, size), scratch_vector(scratch, 1, size))
+    sums = Doubled(scratch_vector(scratch, 2, size), scratch_vector(scratch, 3, size))
+    residuals = Residuals(point, sums, scratch_vector(scratch, 4, size), floats(size), UNSET)
     fill(residuals.units, 1.0)
     return residuals
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from qpb_engine.core.certify.accuracy import (
+    Residuals,
     add_rows,
     backward_errors,
     find_gradient,
@@ -23,11 +24,11 @@ from qpb_engine.core.certify.tolerances import (
     UNEXPLAINED,
 )
 from qpb_engine.core.certify.verdict import Grade, Verdict, score_of
-from qpb_engine.core.linalg.doubled.arithmetic import at, plus, times
+from qpb_engine.core.linalg.doubled.arithmetic import at, new_doubled, plus, times
 from qpb_engine.core.linalg.matrix import magnitude_of_row
 from qpb_engine.core.linalg.vectors import INFINITY, clip, copy
 from qpb_engine.core.qp import assess, worst_error
-from qpb_engine.jit import builder, kernel, reduction
+from qpb_engine.jit import builder, floats, is_set, kernel, reduction
 
 UNREFINED = INFINITY  # in place of a correction
 
@@ -117,11 +118,18 @@ def measure(verdict: Verdict) -> float:
 @kernel
 def measure_norms(verdict: Verdict) -> bool:
     """Evaluate the point, short of its ω. Return whether that needed doubled precision."""
+    if not is_set(verdict.residuals.sums):
+        _allocate(verdict.residuals, len(verdict.point.v))
     measure_plainly(verdict.qp, verdict.point, verdict.residuals)
     cancels = ROUNDING * _assess_from_sums(verdict) > PLAIN_ENOUGH * verdict.point.objective_scale
     if cancels:
         _measure_accurately(verdict)
     return cancels
+
+
+@builder
+def _allocate(residuals: Residuals, size: int) -> None:
+    residuals.point, residuals.sums, residuals.terms = new_doubled(size), new_doubled(size), floats(size)
 
 
 @reduction

@@ -10,7 +10,6 @@ from __future__ import annotations
 from enum import IntEnum
 
 from qpb_engine.core.certify.accuracy import Residuals, residue_level
-from qpb_engine.core.linalg.doubled.arithmetic import new_doubled
 from qpb_engine.core.linalg.vectors import INFINITY
 from qpb_engine.core.qp import QP, Point, new_point
 from qpb_engine.core.settings import Settings
@@ -35,7 +34,7 @@ class Verdict:
     dual_tolerance: float
     gap_tolerance: float
     point: Point
-    residuals: Residuals
+    residuals: Residuals  # allocated when a point is first measured, in the memory that set-up has left
     # The proofs are empty until one is offered.
     farkas: Floats  # (z, y)
     ray: Floats
@@ -57,8 +56,8 @@ class Verdict:
 @builder
 def new_verdict(qp: QP, posed: QP, settings: Settings, units: Floats) -> Verdict:
     """Allocate a verdict. `units`, as in `Residuals`, matter only to sums whose terms are all zero."""
-    size, nothing = qp.n + qp.m, floats(0)
-    residuals = Residuals(new_doubled(size), new_doubled(size), floats(size), units, UNSET, residue_level(qp))
+    nothing = floats(0)
+    residuals = Residuals(UNSET, UNSET, nothing, units, UNSET, residue_level(qp))
     return Verdict(
         qp, posed, settings.primal_tolerance, settings.dual_tolerance, settings.gap_tolerance,
         new_point(qp.n, qp.m), residuals, nothing, nothing,

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qpb_engine.jit import Floats, kernel, record
+from qpb_engine.jit import kernel, record
 
 # A pivot within one rounding error of its noise has no correct digit, not even its sign.
 LOST = 2e-16
@@ -23,11 +23,18 @@ SMALLEST = 1e-100
 class Pivots:
     """What a factorisation should expect of its pivots, and what it found."""
 
-    expected: Floats  # +1 or -1 for each index, in the caller's numbering
+    positive: (
+        int  # the first so many indices of the caller's expect a positive pivot, the rest a negative one
+    )
     enforce: bool = True  # K is quasi-definite, so a pivot of the other sign is rounding error
     most_negative: int = 0  # without `enforce`, give up at the first negative pivot beyond these
     negative: int = 0
     repaired: int = 0
+
+
+@kernel
+def expected_sign(pivots: Pivots, index: int) -> float:
+    return 1.0 if index < pivots.positive else -1.0
 
 
 @kernel

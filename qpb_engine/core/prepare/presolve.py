@@ -123,6 +123,8 @@ def presolve(qp: QP, fold_rows: bool) -> Presolve:
                 break
         if done.conflict:
             _reset(qp, done)
+    if done.folds == 0 and done.crossed < 0:  # no limit has changed, so the copies can go
+        done.lower, done.upper, done.upper_rest = qp.lower, qp.upper, done.lower_rest
     return done
 
 

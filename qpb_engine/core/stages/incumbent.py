@@ -7,7 +7,7 @@ from qpb_engine.core.certify.proofs import certify_farkas, certify_ray
 from qpb_engine.core.certify.tolerances import EXACT
 from qpb_engine.core.certify.verdict import Verdict, new_verdict, score_of, withdraw
 from qpb_engine.core.linalg.matrix import add_row_with_terms
-from qpb_engine.core.linalg.vectors import INFINITY, copy, largest
+from qpb_engine.core.linalg.vectors import INFINITY, largest
 from qpb_engine.core.prepare.postsolve import extend_units, undo_in_ray
 from qpb_engine.core.prepare.reduction import Reduction, restore, restore_multipliers
 from qpb_engine.core.qp import QP, Point, copy_point, new_point, worst_error
@@ -65,11 +65,10 @@ def examine_best(incumbent: Incumbent) -> None:
         incumbent.examined = True
 
 
-@kernel
+@builder
 def keep(incumbent: Incumbent, point: Point, score: float) -> None:
     copy_point(point, incumbent.best)
-    if is_set(incumbent.reduction.presolve.log):  # only undoing eliminations needs it
-        copy(point.rest, incumbent.best.rest)
+    incumbent.best.rest = point.rest
     incumbent.score, incumbent.correction = score, UNREFINED
     incumbent.verified = incumbent.examined = incumbent.curves_upwards = False
 

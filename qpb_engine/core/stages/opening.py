@@ -21,11 +21,13 @@ def classify(run: Run) -> Event:
         space.convex = is_convex(qp.H, space.kkt, only_equalities=len(space.path.it.s) == 0)
         space.convexity_known = True
     run.incumbent.convex = space.convex
+    if space.convex and not run.settings.trust_region:
+        return Event.CONVEX
     if run.start.given:
         copy(run.start.x, space.reference)
     else:
         choose_start(qp, run.settings.seed, space.reference[: qp.n])
-    return Event.CONVEX if space.convex and not run.settings.trust_region else Event.NEEDS_INTERIOR
+    return Event.NEEDS_INTERIOR
 
 
 @kernel

@@ -7,7 +7,7 @@ from qpb_engine.core.linalg.kkt.system import use_hessian
 from qpb_engine.core.linalg.matrix import multiply
 from qpb_engine.core.linalg.vectors import INFINITY, dot, largest
 from qpb_engine.core.methods.active_set.cleaning import begin_with_direction, begin_with_multipliers, clean
-from qpb_engine.core.methods.interior.iterate import Iterate
+from qpb_engine.core.methods.interior.iterate import Iterate, sign_of
 from qpb_engine.core.methods.interior.path_following import Path, begin_path, follow, new_path
 from qpb_engine.core.methods.interior.starting_point import start_from_origin
 from qpb_engine.core.prepare.reduction import restore
@@ -141,7 +141,7 @@ def _heads_away(qp: QP, it: Iterate, dv: Floats) -> bool:
     if not 10.0 * qp.unit_length <= length < INFINITY:
         return False
     for k in range(len(it.s)):
-        if it.sign[k] * dv[it.position[k]] < -SIDEWAYS * length:
+        if sign_of(it, k) * dv[it.position[k]] < -SIDEWAYS * length:
             return False
     return True
 

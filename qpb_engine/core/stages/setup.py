@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from qpb_engine.core.certify.accuracy import residuals_within
 from qpb_engine.core.certify.tolerances import SETTLED
 from qpb_engine.core.certify.verdict import Verdict, score_of
 from qpb_engine.core.linalg.kkt.plan import LinearSolver, allocate_factor, plan_kkt, replace_values
@@ -168,8 +169,9 @@ def _plan(reduction: Reduction, settings: Settings) -> Workspace:
         preconditioner = plan_kkt(
             _preconditioning_part(qp.H, settings), qp.A, rows, dense, settings.factorization
         )
-    face = new_face(qp, kkt.correction)
-    return Workspace(kkt, preconditioner, new_path(qp, rows), face, floats(qp.n + qp.m))
+    path = new_path(qp, rows)
+    face = new_face(qp, kkt.correction, residuals_within(qp, path.direction.scratch))
+    return Workspace(kkt, preconditioner, path, face, floats(qp.n + qp.m))
 
 
 @builder
@@ -206,7 +208,8 @@ def _new_run(
     start.warm = start.given and len(problem.y) + len(problem.z) > 0
     if not is_set(reduction.presolve.log):  # otherwise nothing was given
         reduce_point(reduction, given, incumbent.best)
-    copy(incumbent.best.v[: reduction.variables], start.x)
+    if start.given:
+        copy(incumbent.best.v[: reduction.variables], start.x)
     space.kkt.factorisations = space.preconditioner.factorisations = space.kkt.solves = 0
     return run
 

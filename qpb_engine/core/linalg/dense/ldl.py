@@ -21,7 +21,7 @@ from qpb_engine.core.linalg.dense.strips import (
     subtract_rounded_product,
 )
 from qpb_engine.core.linalg.full_rows import add_combination, add_products
-from qpb_engine.core.linalg.pivots import Pivots, reset_counts, settle_pivot
+from qpb_engine.core.linalg.pivots import Pivots, expected_sign, reset_counts, settle_pivot
 from qpb_engine.jit import Floats, Span, builder, floats, kernel, parallel, record, routine
 from qpb_engine.jit.team import thread_count
 from qpb_engine.jit.tiles import DEPTH, GROUP, STRIP
@@ -99,7 +99,7 @@ def factorise_dense(factor: DenseFactor, pivots: Pivots) -> bool:
     reset_counts(pivots)
     for i in range(factor.order):
         factor.noise[i] = abs(factor.values[i * (factor.stride + 1)])
-        factor.expected[i] = pivots.expected[i]
+        factor.expected[i] = expected_sign(pivots, i)
     return eliminate_columns(factor, factor.order, pivots)
 
 

@@ -49,7 +49,7 @@ class DenseKKT:
 def new_dense_kkt(n: int, m: int, condensed: int) -> DenseKKT:
     order, batch = n + m - condensed, min(DEPTH, condensed)
     return DenseKKT(
-        condensed, allocate_dense(padded(order)), Pivots(floats(order)), indices(order + 1), floats(m),
+        condensed, allocate_dense(padded(order)), Pivots(n), indices(order + 1), floats(m),
         floats(m), floats(batch * n), indices(batch), floats(order),
     )  # fmt: skip
 
@@ -91,9 +91,7 @@ def factorise_dense_kkt(system: DenseKKT, G: Rows, curved: bool, A: Rows, diagon
         diagonal,
     )
     _condense(system, A, diagonal[n:])
-    fill(system.pivots.expected[: system.variables], 1.0)
-    fill(system.pivots.expected[system.variables :], -1.0)
-    system.pivots.most_negative = order - system.variables
+    system.pivots.positive, system.pivots.most_negative = system.variables, order - system.variables
     return factorise_dense(system.factor, system.pivots)
 
 

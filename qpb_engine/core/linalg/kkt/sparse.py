@@ -10,7 +10,7 @@ from qpb_engine.core.linalg.graph import Graph
 from qpb_engine.core.linalg.matrix import Rows, entries
 from qpb_engine.core.linalg.pivots import Pivots
 from qpb_engine.core.linalg.sparse.ldl import Analysis, SparseFactor, factorise, find_places_again
-from qpb_engine.core.linalg.vectors import add_multiple, fill
+from qpb_engine.core.linalg.vectors import add_multiple
 from qpb_engine.jit import UNSET, Floats, Offsets, builder, floats, indices, kernel, offsets, record
 
 
@@ -52,9 +52,7 @@ def coupling_graph(G: Rows, A: Rows) -> Graph:
 def new_sparse_kkt(analysis: Analysis, n: int) -> SparseKKT:
     """Make the system for an analysed coupling graph. Its factor has yet to be allocated."""
     graph = analysis.graph
-    pivots = Pivots(floats(graph.size), most_negative=graph.size - n)
-    fill(pivots.expected[:n], 1.0)
-    fill(pivots.expected[n:], -1.0)
+    pivots = Pivots(positive=n, most_negative=graph.size - n)
     return SparseKKT(graph.starts, analysis, UNSET, pivots, floats(n))
 
 

@@ -7,7 +7,7 @@ leaf, and needs no front of its own.
 from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import Graph
-from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
+from qpb_engine.core.linalg.pivots import Pivots, expected_sign, settle_pivot
 from qpb_engine.jit import Floats, Indices, builder, floats, indices, kernel, record
 
 
@@ -36,7 +36,7 @@ def eliminate_pendants(pendants: Pendants, diagonal: Floats, pivots: Pivots) -> 
         pendants.change[node] = pendants.noise[node] = 0.0
     for k in range(len(pendants.nodes)):
         node = pendants.nodes[k]
-        pivot = settle_pivot(pivots, pivots.expected[node], diagonal[node], abs(diagonal[node]))
+        pivot = settle_pivot(pivots, expected_sign(pivots, node), diagonal[node], abs(diagonal[node]))
         if pivot == 0.0:
             return False
         pendants.reciprocals[k] = 1.0 / pivot

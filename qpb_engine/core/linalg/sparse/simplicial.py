@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from qpb_engine.core.linalg.graph import NONE, Graph, filled, running_totals
 from qpb_engine.core.linalg.ordering.symbolic import Elimination, by_height, heights
-from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
+from qpb_engine.core.linalg.pivots import Pivots, expected_sign, settle_pivot
 from qpb_engine.core.linalg.vectors import copy
 from qpb_engine.jit import Floats, Indices, Offsets, builder, floats, indices, kernel, offsets, record
 
@@ -138,7 +138,7 @@ def factorise_simplicial(factor: SimplicialFactor, diagonal: Floats, pivots: Piv
     for level in range(0, len(ends), 3):
         while column < ends[level]:
             node = order[column]
-            pivot = settle_pivot(pivots, pivots.expected[node], reciprocals[node], noise[node])
+            pivot = settle_pivot(pivots, expected_sign(pivots, node), reciprocals[node], noise[node])
             if pivot == 0.0:
                 return False
             reciprocals[node], column = 1.0 / pivot, column + 1

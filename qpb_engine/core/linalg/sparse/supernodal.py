@@ -16,7 +16,7 @@ from qpb_engine.core.linalg.dense.ldl import (
 )
 from qpb_engine.core.linalg.dense.strips import clear_strip, copy_strip, prefetch, scatter_strip
 from qpb_engine.core.linalg.graph import Graph, degree_of
-from qpb_engine.core.linalg.pivots import Pivots, settle_pivot
+from qpb_engine.core.linalg.pivots import Pivots, expected_sign, settle_pivot
 from qpb_engine.core.linalg.sparse.assembly import Assembly
 from qpb_engine.core.linalg.sparse.fronts import (
     Fronts,
@@ -129,7 +129,7 @@ def _factorise_tasks(lane: Span, factor: SupernodalFactor, diagonal: Floats, rul
     schedule, tally = factor.schedule, factor.tally
     start = lane[0] * workspace_size(schedule.largest_in_task)
     space = dense_within(factor.lane_spaces[start:], padded(schedule.largest_in_task))
-    pivots = Pivots(rule.expected, rule.enforce, rule.most_negative)
+    pivots = Pivots(rule.positive, rule.enforce, rule.most_negative)
     task = atomic_add(tally, NEXT_TASK, 1)
     while task < schedule.tasks:
         for front in range(schedule.task_firsts[task], schedule.task_ends[task]):
@@ -149,7 +149,7 @@ def factorise_front(
     schedule = factor.schedule
     order, width = order_of(factor.fronts, front), width_of(factor.fronts, front)
     prefetch(factor.values, schedule.value_starts[front], min(width * order, factor.lead))
-    start_front(factor, dense, front, diagonal, pivots.expected)
+    start_front(factor, dense, front, diagonal, pivots)
     add_children(factor, dense, front)
     if not (
         eliminate_leaves(factor, dense, front, diagonal, pivots) and eliminate_columns(dense, width, pivots)
@@ -170,7 +170,7 @@ def _strips(order: int, width: int) -> Span:
 
 @kernel
 def start_front(
-    factor: SupernodalFactor, dense: DenseFactor, front: int, diagonal: Floats, expected: Floats
+    factor: SupernodalFactor, dense: DenseFactor, front: int, diagonal: Floats, pivots: Pivots
 ) -> None:
     """Set the work matrix to the pivots' columns of K."""
     fronts, columns = factor.fronts, factor.assembly.columns
@@ -182,7 +182,7 @@ def start_front(
         column = fronts.pivot_starts[front] + j
         node = fronts.nodes[column]
         dense.values[j * stride + j], dense.noise[j] = diagonal_left(factor.pendants, diagonal, node)
-        dense.expected[j] = expected[node]
+        dense.expected[j] = expected_sign(pivots, node)
         for q in range(columns.starts[column], columns.starts[column + 1]):
             dense.values[j * stride + columns.slots[q]] = columns.values[q]
 
@@ -240,7 +240,7 @@ def eliminate_leaves(
     for leaf in range(first, end):
         node = fronts.nodes[leaf]
         computed, noise = diagonal_left(factor.pendants, diagonal, node)
-        pivot = settle_pivot(pivots, pivots.expected[node], computed, noise)
+        pivot = settle_pivot(pivots, expected_sign(pivots, node), computed, noise)
         if pivot == 0.0:
             return False
         reciprocals[leaf] = 1.0 / pivot

@@ -7,6 +7,7 @@ null space. Entries that then have the wrong sign are set to zero for good, so t
 
 from __future__ import annotations
 
+from qpb_engine.core.certify.accuracy import new_residuals
 from qpb_engine.core.linalg.kkt.system import KKT, new_step, use_hessian
 from qpb_engine.core.linalg.matrix import empty_rows, multiply
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, fill, largest
@@ -55,7 +56,7 @@ def homogeneous(qp: QP, curved: bool) -> QP:
 @builder
 def _new_cleaning(qp: QP, is_ray: bool, curved: bool) -> Cleaning:
     cone = homogeneous(qp, curved)
-    face = new_face(cone, new_step(qp.n, qp.m))
+    face = new_face(cone, new_step(qp.n, qp.m), new_residuals(cone))
     face.rho = face.delta = REGULARISATION
     return Cleaning(cone, face, is_ray, curved)
 

@@ -15,7 +15,6 @@ from qpb_engine.core.certify.accuracy import (
     limit_of,
     measure_point,
     multiplier_error,
-    new_residuals,
 )
 from qpb_engine.core.certify.tolerances import EXACT
 from qpb_engine.core.linalg.doubled.arithmetic import Pair
@@ -57,9 +56,9 @@ class Face:
 
 
 @builder
-def new_face(qp: QP, step: Step) -> Face:
+def new_face(qp: QP, step: Step, residuals: Residuals) -> Face:
     size = qp.n + qp.m
-    return Face(indices(size), new_point(qp.n, qp.m), step, new_residuals(qp), floats(size), floats(size))
+    return Face(indices(size), new_point(qp.n, qp.m), step, residuals, floats(size), floats(size))
 
 
 @kernel
@@ -72,7 +71,7 @@ def face_of_iterate(face: Face, it: Iterate, active: Flags) -> None:
         k = it.position[side]
         # Of two sides that both look active, the one with the larger multiplier is.
         if active[side] and (face.held[k] == FREE or it.point.u[k] < 0.0):
-            face.held[k] = AT_LOWER if it.sign[side] > 0.0 else AT_UPPER
+            face.held[k] = AT_LOWER if side < it.lower_sides else AT_UPPER
 
 
 @kernel

@@ -22,7 +22,7 @@ from qpb_engine.core.linalg.matrix import diagonal_entry
 from qpb_engine.core.linalg.vectors import INFINITY, clip, copy, largest
 from qpb_engine.core.methods.active_set.polish import FREE, USEFUL_CONTRACTION, Face, limit_held
 from qpb_engine.core.qp import QP, Point
-from qpb_engine.jit import Floats, Indices, is_set, kernel, unfused
+from qpb_engine.jit import Floats, Indices, builder, floats, is_set, kernel, unfused
 
 MOST_PASSES = 30
 # The error left is taken to be this many times what the rate of convergence predicts, and that rate
@@ -134,7 +134,7 @@ def add_correction(high: Floats, low: Floats, correction: Floats) -> None:
         high[k], low[k] = plus((high[k], low[k]), (correction[k], 0.0))
 
 
-@kernel
+@builder
 def round_off(
     qp: QP, residuals: Residuals, held: Indices, point: Point, x_error: float, y_error: float
 ) -> None:
@@ -143,6 +143,7 @@ def round_off(
     An entry within its error of zero becomes zero, unless that would raise some equation's error.
     """
     if is_set(residuals.remainders):  # otherwise there is no elimination to undo
+        point.rest = floats(qp.n + qp.m)
         copy(residuals.point.low, point.rest)
     for k in range(qp.n + qp.m):
         value = residuals.point.high[k]

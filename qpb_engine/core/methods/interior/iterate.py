@@ -7,7 +7,8 @@ by `miss`, which the methods drive to zero together with the other residuals.
 
 from __future__ import annotations
 
-from qpb_engine.core.linalg.kkt.system import HELD, KKT, Step, copy_step, new_step, solve
+from qpb_engine.core.linalg.kkt.system import HELD, KKT, Step, copy_step, solve
+from qpb_engine.core.linalg.scratch import new_scratch, scratch_vector
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, copy, dot, fill, largest, split
 from qpb_engine.core.qp import QP, Point, evaluate, new_point
 from qpb_engine.jit import (
@@ -34,7 +35,6 @@ class Iterate:
     first_equality: int  # in v
     lower_sides: int  # they come first
     position: Indices  # of each side in v, increasing among the lower ones and among the upper ones
-    sign: Floats  # +1 for a lower bound, -1 for an upper one
     s: Floats
     z: Floats
     inverse_s: Floats
@@ -49,6 +49,7 @@ class Direction:
     target: Floats  # the change wanted in each s·z
     ds: Floats
     dz: Floats
+    scratch: Floats  # holds its longer vectors; others may borrow it between iterations
 
 
 @builder
@@ -57,25 +58,30 @@ def new_iterate(qp: QP, inequalities: int) -> Iterate:
     count = 0
     for k in range(first_equality):
         count += int(qp.lower[k] > -INFINITY) + int(qp.upper[k] < INFINITY)
-    position, sign = indices(count), floats(count)
-    count = 0
+    position, count = indices(count), 0
     for k in range(first_equality):
         if qp.lower[k] > -INFINITY:
-            position[count], sign[count] = k, 1.0
+            position[count] = k
             count += 1
     lower_sides = count
     for k in range(first_equality):
         if qp.upper[k] < INFINITY:
-            position[count], sign[count] = k, -1.0
+            position[count] = k
             count += 1
     point = new_point(qp.n, qp.m)
     s, z, inverse_s, miss = floats(count), floats(count), floats(count), floats(count)
-    return Iterate(point, first_equality, lower_sides, position, sign, s, z, inverse_s, miss)
+    return Iterate(point, first_equality, lower_sides, position, s, z, inverse_s, miss)
 
 
 @builder
 def new_direction(qp: QP, it: Iterate) -> Direction:
-    return Direction(new_step(qp.n, qp.m), floats(len(it.s)), floats(len(it.s)), floats(len(it.s)))
+    size, sides = qp.n + qp.m, len(it.s)
+    scratch = new_scratch(max(size, sides))
+    step = Step(
+        scratch_vector(scratch, 0, size), floats(qp.m), scratch_vector(scratch, 1, size), floats(qp.m)
+    )
+    target, ds = scratch_vector(scratch, 2, sides), scratch_vector(scratch, 3, sides)
+    return Direction(step, target, ds, scratch_vector(scratch, 4, sides), scratch)
 
 
 @kernel
@@ -87,10 +93,16 @@ def copy_direction(source: Direction, target: Direction) -> None:
 
 
 @kernel
+def sign_of(it: Iterate, side: int) -> float:
+    """+1 for a lower bound, -1 for an upper one."""
+    return 1.0 if side < it.lower_sides else -1.0
+
+
+@kernel
 def distance(qp: QP, it: Iterate, side: int, v: Floats) -> float:
     """The distance from v to a side's bound, negative beyond it."""
     k = it.position[side]
-    return float(v[k] - qp.lower[k] if it.sign[side] > 0.0 else qp.upper[k] - v[k])
+    return float(v[k] - qp.lower[k] if side < it.lower_sides else qp.upper[k] - v[k])
 
 
 @kernel
@@ -199,7 +211,7 @@ def _complete(sides: Span, it: Iterate, direction: Direction, primal: float) -> 
     for k in range(*sides):
         ds[k] = dv[it.position[k]]
     for k in range(*sides):
-        ds[k] = it.sign[k] * ds[k] + primal * it.miss[k]
+        ds[k] = sign_of(it, k) * ds[k] + primal * it.miss[k]
         direction.dz[k] = (direction.target[k] - it.z[k] * ds[k]) * it.inverse_s[k]
 
 

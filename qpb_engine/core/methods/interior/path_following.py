@@ -20,6 +20,7 @@ from qpb_engine.core.methods.interior.iterate import (
     new_iterate,
     newton,
     room,
+    sign_of,
     write_theta,
 )
 from qpb_engine.core.methods.interior.regularisation import (
@@ -285,11 +286,13 @@ def _reconcile_rows(it: Iterate, direction: Direction, kkt: KKT) -> None:
     copy(direction.step.dy, shortfall)
     for k in range(len(it.s)):
         if it.position[k] >= n:
-            shortfall[it.position[k] - n] -= it.sign[k] * direction.dz[k]
+            shortfall[it.position[k] - n] -= sign_of(it, k) * direction.dz[k]
     for k in range(len(it.s)):
         i = it.position[k] - n
         if i >= 0 and it.z[k] > it.s[k]:
-            direction.dz[k] += it.sign[k] * shortfall[i] * it.z[k] * it.inverse_s[k] * kkt.inverse_theta[i]
+            direction.dz[k] += (
+                sign_of(it, k) * shortfall[i] * it.z[k] * it.inverse_s[k] * kkt.inverse_theta[i]
+            )
 
 
 @kernel

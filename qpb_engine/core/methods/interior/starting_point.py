@@ -11,7 +11,7 @@ from __future__ import annotations
 from qpb_engine.core.linalg.kkt.system import HELD, KKT, Step, factorise, factorise_roughly, solve
 from qpb_engine.core.linalg.matrix import multiply
 from qpb_engine.core.linalg.vectors import INFINITY, add_multiple, all_finite, clip, copy, fill, largest
-from qpb_engine.core.methods.interior.iterate import Iterate, distance, refresh
+from qpb_engine.core.methods.interior.iterate import Iterate, distance, refresh, sign_of
 from qpb_engine.core.qp import QP, Point, copy_point, evaluate
 from qpb_engine.jit import Floats, kernel, larger
 
@@ -89,7 +89,7 @@ def _split(qp: QP, it: Iterate) -> float:
     for k in range(len(it.s)):
         slack = distance(qp, it, k, it.point.v)
         it.s[k] = larger(slack, 0.0)
-        it.z[k] = larger(it.sign[k] * it.point.u[it.position[k]], 0.0)
+        it.z[k] = larger(sign_of(it, k) * it.point.u[it.position[k]], 0.0)
         violation = larger(violation, -slack)
     return violation
 

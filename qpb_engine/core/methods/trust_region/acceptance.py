@@ -7,7 +7,7 @@ import numpy as np
 from qpb_engine.core.linalg.kkt.system import solve
 from qpb_engine.core.linalg.matrix import multiply
 from qpb_engine.core.linalg.vectors import add_multiple, copy, dot, fill
-from qpb_engine.core.methods.interior.iterate import complete, room
+from qpb_engine.core.methods.interior.iterate import complete, room, sign_of
 from qpb_engine.core.methods.trust_region.barrier import Region, advance, decreases, line
 from qpb_engine.jit import kernel
 
@@ -69,8 +69,8 @@ def _bend(region: Region) -> float:
     dv, fraction = bent.step.dv, FRACTION if qp.m == 0 else FRACTION_BEFORE_RETURN
     copy(region.direction.step.dv, dv)
     for k in range(len(it.s)):
-        if it.sign[k] * dv[it.position[k]] < -fraction * it.s[k]:
-            dv[it.position[k]] = -it.sign[k] * fraction * it.s[k]
+        if sign_of(it, k) * dv[it.position[k]] < -fraction * it.s[k]:
+            dv[it.position[k]] = -sign_of(it, k) * fraction * it.s[k]
     if qp.m > 0:
         multiply(qp.A, dv, correction.primal_rhs)
         for i in range(qp.m):

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from qpb_engine.core.linalg.matrix import add_row, diagonal_entry, entries
 from qpb_engine.core.linalg.vectors import add_multiple, clip, copy
-from qpb_engine.core.methods.interior.iterate import refresh
+from qpb_engine.core.methods.interior.iterate import refresh, sign_of
 from qpb_engine.core.methods.trust_region.barrier import Region
 from qpb_engine.jit import builder, floats
 
@@ -25,8 +25,8 @@ def relax(region: Region) -> None:
     for k in range(len(it.s)):
         j = it.position[k]
         if j < qp.n:
-            (below if it.sign[k] > 0.0 else above)[j] = it.s[k]
-            slope[j] += it.sign[k] * mu * region.damping[k]
+            (below if k < it.lower_sides else above)[j] = it.s[k]
+            slope[j] += sign_of(it, k) * mu * region.damping[k]
             bend[j] = max(diagonal_entry(qp.H, j), 0.0)
     for p in range(entries(qp.A)):
         below[qp.A.indices[p]] = 0.0
@@ -42,6 +42,6 @@ def relax(region: Region) -> None:
     for k in range(len(it.s)):
         j = it.position[k]
         if j < qp.n and moved[j] != 0.0:
-            it.s[k] = below[j] if it.sign[k] > 0.0 else above[j]
+            it.s[k] = below[j] if k < it.lower_sides else above[j]
             it.z[k] = mu / it.s[k]
     refresh(qp, it)

@@ -16,7 +16,7 @@ from qpb_engine.core.linalg.dense.ldl import allocate_dense, factorise_dense, so
 from qpb_engine.core.linalg.graph import Graph
 from qpb_engine.core.linalg.ordering.minimum_degree import minimum_degree
 from qpb_engine.core.linalg.ordering.symbolic import eliminate_symbolically
-from qpb_engine.core.linalg.pivots import REPLACEMENT, Pivots
+from qpb_engine.core.linalg.pivots import REPLACEMENT, Pivots, expected_sign
 from qpb_engine.core.linalg.sparse.ldl import (
     allocate,
     analyse,
@@ -26,7 +26,7 @@ from qpb_engine.core.linalg.sparse.ldl import (
     plan_supernodal,
     solve,
 )
-from qpb_engine.jit import Floats, Indices, Offsets, entry, indices
+from qpb_engine.jit import Floats, Indices, Offsets, entry, floats, indices
 from qpb_engine.jit.tiles import DEPTH
 
 KINDS = ["simplicial", "supernodal", "dense"]
@@ -40,12 +40,12 @@ both_modes = pytest.mark.parametrize("mode", MODES)
 @entry
 def sparse_solves(
     pattern: tuple[Offsets, Indices],
-    numbers: tuple[Floats, Floats, Floats],
+    numbers: tuple[Floats, Floats, int],
     supernodal: bool,
     limit: int,
     x: Floats,
 ) -> tuple[bool, int, int]:
-    values, diagonal, expected = numbers
+    values, diagonal, positive = numbers
     graph = Graph(len(x), pattern[0], pattern[1])
     elimination = eliminate_symbolically(graph, minimum_degree(graph, indices(len(x)), len(x)))
     factor = allocate(
@@ -53,8 +53,10 @@ def sparse_solves(
     )
     load_values(factor, values)
     # A factorisation that gives up half way must leave nothing behind for the next.
-    pivots = Pivots(expected, False, len(x) // 8)
-    factorise(factor, expected, pivots)
+    pivots, signs = Pivots(positive, False, len(x) // 8), floats(len(x))
+    for k in range(len(x)):
+        signs[k] = expected_sign(pivots, k)
+    factorise(factor, signs, pivots)
     pivots.enforce, pivots.most_negative = limit == ENFORCE, limit
     done = factorise(factor, diagonal, pivots)
     if done:
@@ -64,7 +66,7 @@ def sparse_solves(
 
 @entry
 def dense_solves(
-    values: Floats, rows: Floats, weights: Floats, expected: Floats, limit: int, x: Floats
+    values: Floats, rows: Floats, weights: Floats, positive: int, limit: int, x: Floats
 ) -> tuple[bool, int, int]:
     """Factorise `values` plus a Gram matrix, and leave the factor in `values`."""
     factor = allocate_dense(len(x))
@@ -75,7 +77,7 @@ def dense_solves(
         for k in range(depth):
             factor.weights[k] = -weights[first + k]
         subtract_gram(factor, (0, width), rows[first * width :], width, depth)
-    pivots = Pivots(expected, limit == ENFORCE, limit)
+    pivots = Pivots(positive, limit == ENFORCE, limit)
     done = factorise_dense(factor, pivots)
     if done:
         solve_dense(factor, x)
@@ -107,18 +109,18 @@ def lower_triangle(K):
 
 def run(kind, mode, K, expected, b, limit=ENFORCE):
     """The solution or None, and the counts of negative and of repaired pivots."""
-    x, none = np.array(b, float), np.zeros(0)
-    K, expected = np.array(K, float), np.array(expected, float)
+    order, positive = np.argsort(np.less(expected, 0), kind="stable"), int(np.greater(expected, 0).sum())
+    K, x, none = np.array(K, float)[np.ix_(order, order)], np.array(b, float)[order], np.zeros(0)
     with np.errstate(all="ignore"):
         if kind == "dense":
-            done, *counts = getattr(dense_solves, mode)(lower_triangle(K), none, none, expected, limit, x)
+            done, *counts = getattr(dense_solves, mode)(lower_triangle(K), none, none, positive, limit, x)
         else:
             starts, neighbours, values = off_diagonal(K)
-            numbers = (values, K.diagonal().copy(), expected)
+            numbers = (values, K.diagonal().copy(), positive)
             done, *counts = getattr(sparse_solves, mode)(
                 (starts, neighbours), numbers, kind == "supernodal", limit, x
             )
-    return x if done else None, *counts
+    return x[np.argsort(order)] if done else None, *counts
 
 
 def quasi_definite(rng, size, density):
@@ -267,7 +269,7 @@ def test_dense_factor_with_a_gram_matrix_is_choleskys(mode, order, width, count)
     values = lower_triangle(K)
     K[:width, :width] += rows.T @ (weights[:, None] * rows)
     x = K @ ones
-    assert getattr(dense_solves, mode)(values, rows.ravel(), weights, ones, ENFORCE, x) == (True, 0, 0)
+    assert getattr(dense_solves, mode)(values, rows.ravel(), weights, len(ones), ENFORCE, x) == (True, 0, 0)
     factor = values.reshape(order, order).T
     root = (np.tril(factor, -1) + np.eye(order)) * np.sqrt(factor.diagonal())
     np.testing.assert_allclose(root, np.linalg.cholesky(K), atol=1e-10)

@@ -7,6 +7,7 @@ import rational
 from core import posed
 from planted import INF, Planted
 
+from qpb_engine.core.certify.accuracy import new_residuals
 from qpb_engine.core.methods.active_set import cleaning, dual, polish, proximal, second_order
 from qpb_engine.core.methods.active_set.homotopy import new_homotopy
 from qpb_engine.core.methods.active_set.refinement import refine_on_face
@@ -17,7 +18,7 @@ seeds = pytest.mark.parametrize("seed", range(4))
 
 
 def face_at_origin(qp, kkt):
-    face = polish.new_face(qp, kkt.correction)
+    face = polish.new_face(qp, kkt.correction, new_residuals(qp))
     face.held[qp.lower == qp.upper] = polish.AT_LOWER
     face.rho = face.delta = 1e-9
     return face

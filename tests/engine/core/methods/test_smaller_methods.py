@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from core import posed
 from planted import INF, Planted
 
+from qpb_engine.core.certify.accuracy import new_residuals
 from qpb_engine.core.linalg.kkt.system import factorise
 from qpb_engine.core.linalg.matrix import Rows
 from qpb_engine.core.methods.active_set.polish import new_face
@@ -68,7 +69,7 @@ def test_jumps_reach_the_lowest_corner_of_a_small_concave_problem(seed):
 def test_a_minimum_is_shown_to_be_global_only_if_it_is(slope, lowest):
     """On [0, 2], slope·x - x²/2 has a local minimum at 0, and ends at 2·slope - 2."""
     qp, kkt, _ = without_rows(np.diag([-1.0, 1.0]), np.array([slope, -1.0]), 0.0, 2.0)
-    face = new_face(qp, kkt.correction)
+    face = new_face(qp, kkt.correction, new_residuals(qp))
     face.point.v[:], face.point.u[:] = (0.0, 1.0), (slope, 0.0)
     assert is_lowest(qp, face, kkt) == lowest
 

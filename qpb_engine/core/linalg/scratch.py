@@ -1,0 +1,19 @@
+"""Five vectors in one block, which two methods that never run at once can share."""
+
+from __future__ import annotations
+
+from qpb_engine.jit import Floats, builder, floats
+
+VECTORS = 5
+LINE = 8  # each vector begins on a cache line
+
+
+@builder
+def new_scratch(longest: int) -> Floats:
+    return floats(VECTORS * ((longest + LINE - 1) // LINE * LINE))
+
+
+@builder
+def scratch_vector(scratch: Floats, which: int, length: int) -> Floats:
+    first = which * (len(scratch) // VECTORS)
+    return scratch[first : first + length]

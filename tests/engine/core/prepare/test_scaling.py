@@ -1,0 +1,29 @@
+"""Equilibration, and the matrices that it leaves alone."""
+
+import numpy as np
+import pytest
+
+from qpb_engine.core.linalg.matrix import Rows
+from qpb_engine.core.prepare.scaling import equilibrate, scale_matrices
+from qpb_engine.core.qp import QP
+
+
+def full_rows(M):
+    (m, n), values = M.shape, M.ravel().copy()
+    return Rows(m, n, n * np.arange(m + 1), np.tile(np.arange(n, dtype=np.int32), m), values)
+
+
+@pytest.mark.parametrize("spread", [1.0, 1e3])
+def test_scaling_is_exact_and_copies_only_what_it_changes(spread):
+    rng, n, m = np.random.default_rng(0), 5, 3
+    H, A = np.eye(n) + 0.1, rng.uniform(0.5, 1.5, (m, n)) * spread ** rng.normal(size=(m, 1))
+    given = full_rows(H), full_rows(A)
+    qp, scale = QP(n, m, *given, np.ones(n), np.zeros(n + m), np.ones(n + m)), np.zeros(n + m)
+    factor = equilibrate(qp, scale)
+    scale_matrices(qp, scale, factor)
+    assert (qp.A is given[1]) == (spread == 1.0)
+    assert (given[0].values == H.ravel()).all() and (given[1].values == A.ravel()).all()
+    scaled = qp.A.values.reshape(m, n)
+    assert (scaled * scale[n:, None] / scale[:n] == A).all()
+    assert (qp.H.values.reshape(n, n) / np.outer(scale[:n], scale[:n]) == factor * H).all()
+    assert (abs(np.log2(abs(scaled).max(1))) <= 2).all()
