@@ -1,16 +1,10 @@
 """The sparse KKT system, as its values are replaced."""
 
 import numpy as np
-import scipy.sparse as sp
+from core import rows_of
 
 from qpb_engine.core.linalg.kkt.plan import Factorization, allocate_factor, plan_kkt, replace_values
 from qpb_engine.core.linalg.kkt.system import HELD, factorise, new_step, solve, use_hessian
-from qpb_engine.core.linalg.matrix import Rows
-
-
-def rows_of(M):
-    M = sp.csr_array(M)
-    return Rows(*M.shape, M.indptr.astype(np.int64), M.indices.astype(np.int32), M.data)
 
 
 def test_a_supernodal_factor_takes_new_values_after_letting_its_places_go():

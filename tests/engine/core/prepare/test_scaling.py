@@ -2,22 +2,17 @@
 
 import numpy as np
 import pytest
+from core import rows_of
 
-from qpb_engine.core.linalg.matrix import Rows
 from qpb_engine.core.prepare.scaling import equilibrate, scale_matrices
 from qpb_engine.core.qp import QP
-
-
-def full_rows(M):
-    (m, n), values = M.shape, M.ravel().copy()
-    return Rows(m, n, n * np.arange(m + 1), np.tile(np.arange(n, dtype=np.int32), m), values)
 
 
 @pytest.mark.parametrize("spread", [1.0, 1e3])
 def test_scaling_is_exact_and_copies_only_what_it_changes(spread):
     rng, n, m = np.random.default_rng(0), 5, 3
     H, A = np.eye(n) + 0.1, rng.uniform(0.5, 1.5, (m, n)) * spread ** rng.normal(size=(m, 1))
-    given = full_rows(H), full_rows(A)
+    given = rows_of(H), rows_of(A)
     qp, scale = QP(n, m, *given, np.ones(n), np.zeros(n + m), np.ones(n + m)), np.zeros(n + m)
     factor = equilibrate(qp, scale)
     scale_matrices(qp, scale, factor)
