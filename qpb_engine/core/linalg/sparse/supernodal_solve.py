@@ -105,6 +105,13 @@ def _backward(factor: SupernodalFactor, front: int, x: Floats, work: Floats) -> 
 
 
 @kernel
+def _prefetch_dense_leaves(factor: SupernodalFactor, front: int, ahead: int) -> None:
+    starts = factor.assembly.columns.dense_starts
+    count = min(starts[front + 1] - starts[front], factor.lead)
+    prefetch(factor.assembly.columns.values, starts[front] + ahead, count)
+
+
+@kernel
 def _leaves_forward(factor: SupernodalFactor, front: int, x: Floats, work: Floats) -> None:
     nodes, columns, scaled = factor.fronts.nodes, factor.assembly.columns, factor.leaf_work
     for leaf in range(*sparse_leaves(factor.fronts, front)):
@@ -113,6 +120,7 @@ def _leaves_forward(factor: SupernodalFactor, front: int, x: Floats, work: Float
             work[columns.slots[q]] -= columns.values[q] * multiple
     first, end = dense_leaves(factor.fronts, front)
     if first < end:
+        _prefetch_dense_leaves(factor, front, factor.lead)
         for leaf in range(first, end):
             scaled[leaf] = x[nodes[leaf]] * factor.leaf_reciprocals[leaf]
         add_combination(
@@ -129,6 +137,7 @@ def _leaves_backward(factor: SupernodalFactor, front: int, x: Floats, work: Floa
         _sparse_leaves_backward((end - first, parts), factor, first, x, work)
     first, end = dense_leaves(factor.fronts, front)
     if first < end:
+        _prefetch_dense_leaves(factor, front, -factor.lead)
         fill(sums[first:end], 0.0)
         add_products(sums[first:end], 1.0, columns.values[columns.dense_starts[front] :], len(work), work)
         for leaf in range(first, end):
