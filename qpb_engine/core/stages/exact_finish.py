@@ -53,9 +53,9 @@ def has_strayed(qp: QP, point: Point, residuals: Residuals) -> bool:
 
 
 @kernel
-def has_stray_multipliers(qp: QP, point: Point) -> bool:
-    """Whether the multipliers are so large that their work must cancel badly."""
-    return largest(point.u) * largest(point.v) > STRAYED * (qp.unit_objective + abs(point.objective))
+def multiplier_cancellation(qp: QP, point: Point) -> float:
+    """About how many times the multipliers' work exceeds the objective."""
+    return largest(point.u) * largest(point.v) / (qp.unit_objective + abs(point.objective))
 
 
 @kernel
@@ -85,7 +85,7 @@ def begin_finish(run: Run, from_face: bool, is_trial: bool) -> None:
     # Of many solutions, the walk ends at one near its centre.
     if has_strayed(qp, face.point, path.target):
         fill(path.centre.point.high[: qp.n], 0.0)
-    if has_stray_multipliers(qp, face.point):
+    if multiplier_cancellation(qp, face.point) > STRAYED:
         fill(path.centre.point.high[qp.n :], 0.0)
     state.method, state.faces, state.is_trial = new_active_set(path), 0, is_trial
     spent = run.iterations * (0.02 * kkt.flops + 3.0 * (kkt.entries + entries(qp.A)) + 30.0 * len(face.held))

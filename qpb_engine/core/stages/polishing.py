@@ -16,7 +16,7 @@ from qpb_engine.core.methods.active_set.polish import (
 from qpb_engine.core.methods.active_set.refinement import balances_objective, refine_on_face
 from qpb_engine.core.methods.interior.iterate import Iterate
 from qpb_engine.core.qp import copy_point, evaluate, worst_error
-from qpb_engine.core.stages.exact_finish import has_stray_multipliers, has_strayed
+from qpb_engine.core.stages.exact_finish import has_strayed, multiplier_cancellation
 from qpb_engine.core.stages.incumbent import STOP_SCORE, adopt, examine, stopping_tolerance
 from qpb_engine.core.stages.minimum import (
     SAME_OBJECTIVE,
@@ -48,6 +48,9 @@ CONSISTENT = 1e-6
 # With less regularisation than this, held rows swamp H in a condensed factor.
 LEAST_RHO = 1e-10
 LEAST_DELTA = 1e-8
+# Multipliers that do this many times the objective's work make any backward error small. Beside them, only
+# the doubled residual shows an error in x.
+HUGE_WORK = 1e4
 PASSES_AFTER_FACTOR = 6  # what solving on a face again, and refining, takes
 # Below this relative gap a nonconvex face with rows is regularised enough for its inertia to be trusted.
 LATE_GAP = 1e-3
@@ -177,8 +180,7 @@ def _offer_face(run: Run, correction: float) -> Event:
     qp, face, incumbent, verdict = run.reduction.reduced, run.space.face, run.incumbent, run.incumbent.verdict
     is_sparse = not run.reduction.is_dense
     examine(incumbent, face.point, correction, curves_upwards=True)
-    # Huge multipliers make any backward error small, so beside them only the doubled residual tells.
-    doubtful = has_stray_multipliers(qp, face.point) and not balances_objective(qp, face)
+    doubtful = multiplier_cancellation(qp, face.point) > HUGE_WORK and not balances_objective(qp, face)
     if verdict.grade == Grade.EXACT and not (doubtful or has_strayed(qp, face.point, face.residuals)):
         adopt(incumbent, face.point, correction, curves_upwards=True)
         return Event.ENDED
