@@ -70,9 +70,11 @@ def refine_on_face(qp: QP, face: Face, kkt: KKT, patience: float = INFINITY) -> 
         if far and x_change * (x_change / x_last) ** patience > ZERO * x_size:
             break
         # If y drifts, the rows disagree by rounding, and no digits of x below that mean anything.
+        # Its second correction may only undo the rounding of the first.
+        drifts = passes > 1 and large and not y_gains
         x_done = (
             not x_gains
-            or (large and not y_gains and x_error <= ZERO * x_size)
+            or (drifts and x_error <= ZERO * x_size)
             or is_determined(point.high[:n], point.low, x_error, x_size)
         )
         if x_done and (not y_gains or is_determined(point.high[n:], point.low[n:], y_error, y_size)):
