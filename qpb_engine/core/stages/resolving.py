@@ -157,13 +157,9 @@ def _begin_round(resolver: Resolver) -> None:
 
 @kernel
 def _write_slack(resolver: Resolver, sizes: Floats, first: int, end: int) -> None:
-    slack, inverse_norms, length = (
-        resolver.method.slack,
-        resolver.form.inverse_norms,
-        resolver.residuals.length,
-    )
+    slack, length = resolver.method.slack, resolver.residuals.length
     for k in range(first, end):
-        slack[k] = SLIGHT * larger(abs(sizes[k]), length) * inverse_norms[k]
+        slack[k] = SLIGHT * larger(abs(sizes[k]), length) * resolver.form.inverse_norms[k]
 
 
 @unfused

@@ -20,9 +20,7 @@ from qpb_engine.core.linalg.dense.thin_qr import (
     solve_transposed,
     solve_triangle,
 )
-from qpb_engine.core.linalg.doubled.arithmetic import (
-    new_doubled,
-)
+from qpb_engine.core.linalg.doubled.arithmetic import new_doubled
 from qpb_engine.core.linalg.doubled.products import accurate_dot
 from qpb_engine.core.linalg.full_rows import add_combination
 from qpb_engine.core.linalg.graph import NONE
@@ -79,17 +77,9 @@ def new_bounded_fit(C: Matrix, d: Floats, box: QP, tolerance: float) -> BoundedF
     """Start from the point of the box nearest to zero. C is dense."""
     m, n, most = C.rows, C.columns, min(C.rows, C.columns)
     verdict = FitVerdict(
-        floats(m * n),
-        d,
-        box,
-        tolerance,
-        floats(n),
-        floats(m),
-        new_doubled(m),
-        floats(n),
-        floats(m),
+        floats(m * n), d, box, tolerance, floats(n), floats(m), new_doubled(m), floats(n), floats(m),
         floats(max(m, n)),
-    )
+    )  # fmt: skip
     fit = BoundedFit(
         verdict.columns, d, box.lower, box.upper, floats(n), new_thin_qr(m, most), verdict.x, verdict.r,
         verdict.slopes, floats(most), floats(most), verdict,

@@ -146,3 +146,13 @@ def test_a_long_chain_of_states_without_cost_is_polished_without_the_finish():
     result = solve(H, None, A, zeros, zeros, x_l, x_u, callback=lambda step: phases.add(step.phase))
     assert result.status == Status.OPTIMAL and result.backward_error <= 1e-15
     assert phases == {"path-following"}
+
+
+def test_refinement_goes_on_while_y_undoes_the_rounding_of_its_first_correction():
+    H = np.array([[11.0, -6, 3, 2], [-6, 14, 0, -1], [3, 0, 6, 2], [2, -1, 2, 2]]) / 64
+    g, A = np.array([0.0, -2, 2, 0]) / 64, np.array([[0.0, -2, 0, 2], [-2, 0, 1, 1], [1, 1, -2, -2]])
+    lower, upper = np.array([1, -np.inf, -1, -np.inf, 2, -3, -4]), np.array([np.inf, np.inf, 2, 1, 4, 0, -1])
+    unit = 2.0 ** np.array([14, -17, 14, 18, 5, 19, -17])
+    x, rows = unit[:4], unit[4:, None]
+    result = solved(H / np.outer(x, x), g / x, rows * A / x, lower * unit, upper * unit)
+    assert list(result.x / x) == [1, 0, 0, 1]
