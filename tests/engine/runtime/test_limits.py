@@ -107,13 +107,9 @@ def test_ctrl_c_interrupts_and_the_next_call_works():
         steps.append(step.number)
         solving.set()
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        threading.Thread(target=press_ctrl_c).start()
-        with pytest.raises(KeyboardInterrupt):
-            solve(*problem, callback=note)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    threading.Thread(target=press_ctrl_c).start()
+    with pytest.raises(KeyboardInterrupt):
+        solve(*problem, callback=note)
     result = solve(*problem)
     assert result.status is Status.OPTIMAL and steps[-1] < result.iterations
 

@@ -99,12 +99,8 @@ def test_ctrl_c_or_an_error_ends_every_thread(failure, monkeypatch):
         return run_start(names, problem, control, callback, seed, is_over)
 
     monkeypatch.setattr(session, "_run_start", failing)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        with pytest.raises(failure):
-            subset_sums(0, 16)[0].solve(starts=ENDLESS, threads=3)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(failure):
+        subset_sums(0, 16)[0].solve(starts=ENDLESS, threads=3)
     assert threading.active_count() == before
 
 

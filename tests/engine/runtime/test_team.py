@@ -149,11 +149,7 @@ def test_ctrl_c_is_heard_during_the_ordering(teams, monkeypatch):
         signal.raise_signal(signal.SIGINT)
         return False
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(session.Clock, "is_late", press_ctrl_c)
-            solve(*hard_to_order(), control=Control(linear_solver="sparse"))
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(session.Clock, "is_late", press_ctrl_c)
+        solve(*hard_to_order(), control=Control(linear_solver="sparse"))
     assert teams[0].interrupted and answer("cube")
