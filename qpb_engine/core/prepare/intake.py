@@ -67,24 +67,29 @@ def is_sound(problem: Problem, infinity: float) -> bool:
 
 @builder
 def _nonzeros_of(values: Floats, lines: int, width: int) -> Rows:
-    counts = indices(lines)
-    _count_nonzeros(split(lines, width), values, width, counts)
+    counts, firsts = indices(lines), indices(lines)
+    _find_nonzeros(split(lines, width), values, width, counts, firsts)
     starts = running_totals(counts)
     M = Rows(lines, width, starts, indices(starts[lines]), floats(starts[lines]))
-    _copy_nonzeros(split(lines, width), values, M)
+    _copy_nonzeros(split(lines, width), values, firsts, M)
     return M
 
 
 @parallel
 @kernel
-def _count_nonzeros(lines: Span, values: Floats, width: int, counts: Indices) -> None:
+def _find_nonzeros(lines: Span, values: Floats, width: int, counts: Indices, firsts: Indices) -> None:
+    """Count each line's nonzeros, and find the first."""
     for i in range(*lines):
-        counts[i] = count_nonzeros(values[i * width : (i + 1) * width])
+        line, count, first = values[i * width :], 0, width
+        for j in range(width):
+            count += line[j] != 0.0
+            first = min(first, j if line[j] != 0.0 else width)
+        counts[i], firsts[i] = count, first
 
 
 @parallel
 @kernel
-def _copy_nonzeros(lines: Span, values: Floats, M: Rows) -> None:
+def _copy_nonzeros(lines: Span, values: Floats, firsts: Indices, M: Rows) -> None:
     width = M.columns
     for i in range(*lines):
         line, count, end = values[i * width : (i + 1) * width], M.starts[i], M.starts[i + 1]
@@ -93,7 +98,7 @@ def _copy_nonzeros(lines: Span, values: Floats, M: Rows) -> None:
             for j in range(width):
                 M.indices[count + j] = j
             count = end
-        j = 0
+        j = int(firsts[i])
         while count < end:  # without a branch on the value, which would be mispredicted
             M.indices[count], M.values[count] = j, line[j]
             count += line[j] != 0.0
