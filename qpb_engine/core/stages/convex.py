@@ -10,7 +10,7 @@ from qpb_engine.core.methods.interior.path_following import Path, begin_path, fo
 from qpb_engine.core.methods.interior.starting_point import start_from_origin, start_warm
 from qpb_engine.core.qp import worst_error
 from qpb_engine.core.stages.incumbent import NEARLY, STOP_SCORE, consider, stopping_tolerance
-from qpb_engine.core.stages.polishing import polish_if_clear, polish_last
+from qpb_engine.core.stages.polishing import polish_free_minimum, polish_if_clear, polish_last
 from qpb_engine.core.stages.proofs import DIVERGED, look_for_ray, looks_infeasible
 from qpb_engine.core.stages.state import Event, Run, count_iteration, note_progress, too_many_setbacks
 from qpb_engine.jit import kernel
@@ -31,18 +31,29 @@ def follow_to_optimum(run: Run) -> Event:
     path, kkt = run.space.path, run.space.kkt
     use_hessian(kkt, curved=True)
     if not run.following.started:
-        run.following.started = True
-        if run.start.warm:
-            start_warm(path.qp, path.it, run.incumbent.best)
-        else:
-            start_from_origin(path.qp, path.it, kkt, path.direction.step)
-        begin_path(path)
-    elif follow(path, kkt, _depth(run) * stopping_tolerance(run.settings), centre=False):
+        return _start(run, path)
+    if follow(path, kkt, _depth(run) * stopping_tolerance(run.settings), centre=False):
         count_iteration(run)
         return _review(run, path)
-    elif too_many_setbacks(run.progress):
+    if too_many_setbacks(run.progress):
         return polish_last(run, path.it, path.active, path.weights.rho, path.weights.delta)
     return Event.NONE
+
+
+@kernel
+def _start(run: Run, path: Path) -> Event:
+    run.following.started, arrived = True, False
+    if run.start.warm:
+        start_warm(path.qp, path.it, run.incumbent.best)
+    else:
+        arrived = start_from_origin(path.qp, path.it, run.space.kkt, path.direction.step)
+    begin_path(path)
+    if not (arrived and run.settings.polish):
+        return Event.NONE
+    path.primal_step = path.dual_step = 1.0
+    count_iteration(run)
+    consider(run.incumbent, path.it.point)
+    return polish_free_minimum(run, path.it, path.active)
 
 
 @kernel

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qpb_engine.core.certify.tolerances import EXACT, ROUNDING
 from qpb_engine.core.certify.verdict import Grade, score_of
 from qpb_engine.core.linalg.kkt.system import solves_in_factorisation
-from qpb_engine.core.linalg.vectors import INFINITY, largest
+from qpb_engine.core.linalg.vectors import INFINITY, fill, largest
 from qpb_engine.core.methods.active_set.polish import (
     face_of_iterate,
     face_of_point,
@@ -125,6 +125,17 @@ def polish_given_point(run: Run) -> Event:
 
 
 @kernel
+def polish_free_minimum(run: Run, it: Iterate, none_active: Flags) -> Event:
+    """Polish a minimum inside all the limits. H's own factor, which found it, is that of its face."""
+    face, kkt = run.space.face, run.space.kkt
+    face_of_iterate(face, it, none_active)
+    face.rho, face.delta = LEAST_RHO, LEAST_DELTA
+    fill(kkt.theta, 0.0)
+    kkt.holds_face = True
+    return begin_polish(run, ROUNDS, INFINITY)
+
+
+@kernel
 def begin_polish(run: Run, rounds: int, ceiling: float) -> Event:
     polishing = run.polishing
     polishing.rounds_left, polishing.ceiling = rounds, ceiling
@@ -163,6 +174,9 @@ def polish(run: Run) -> Event:
 def _refine_and_offer(run: Run) -> Event:
     """Refine, unless a new sparse factor with lower weights is quicker. They would swamp a dense one."""
     qp, face, kkt = run.reduction.reduced, run.space.face, run.space.kkt
+    if kkt.holds_hessian:  # if refinement is slow, H is nearly singular and the path does better
+        correction = refine_on_face(qp, face, kkt)
+        return _offer_face(run, correction) if correction <= ROUNDING else _polish_failed(run)
     if not kkt.is_dense:
         correction = refine_on_face(
             qp, face, kkt, patience=PASSES_AFTER_FACTOR + solves_in_factorisation(kkt)

@@ -110,17 +110,21 @@ def _raise(qp: QP, it: Iterate, slack: float, multiplier: float) -> None:
 
 
 @kernel
-def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> None:
-    """Compute a cold starting point. `step` is scratch."""
+def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> bool:
+    """Compute a cold starting point. `step` is scratch.
+
+    Return whether the path ends there: Newton's whole step, by H's own factor, has crossed no limit.
+    """
     point, reference = it.point, kkt.correction.dv
     if len(it.s) == 0:  # Newton's step is exact from anywhere
         fill(point.v, 0.0)
         fill(point.u, 0.0)
         refresh(qp, it)
-        return
+        return False
     for k in range(qp.n + qp.m):
         reference[k] = clip(0.0, qp.lower[k], qp.upper[k])
     is_free = kkt.holds_hessian and _minimise_freely(qp, it, kkt, step, largest(reference))
+    arrived = is_free and point.violation == 0.0 and point.dual_error <= REGULARISATION
     if not is_free:
         _approach(qp, it, kkt, step, reference, FREE_THETA)
     slack = max(_split(qp, it), LEAST_SLACK * qp.unit_length)
@@ -132,6 +136,7 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> None:
     multiplier = max(MULTIPLIER_SHARE * strongest, LEAST_MULTIPLIER * qp.unit_gradient)
     slack = max(slack, SLACK_SHARE * total / len(it.s))
     _raise(qp, it, FREE_SHARE * slack if is_free else slack, multiplier)
+    return arrived
 
 
 @kernel
