@@ -23,9 +23,7 @@ SMALLEST = 1e-100
 class Pivots:
     """What a factorisation should expect of its pivots, and what it found."""
 
-    positive: (
-        int  # the first so many indices of the caller's expect a positive pivot, the rest a negative one
-    )
+    positive: int  # so many of the caller's first indices expect a positive pivot, the rest a negative one
     enforce: bool = True  # K is quasi-definite, so a pivot of the other sign is rounding error
     most_negative: int = 0  # without `enforce`, give up at the first negative pivot beyond these
     negative: int = 0

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from qpb_engine.jit import Floats, builder, floats
+from qpb_engine.jit.tiles import STRIP
 
 VECTORS = 5
-LINE = 8  # each vector begins on a cache line
 
 
 @builder
 def new_scratch(longest: int) -> Floats:
-    return floats(VECTORS * ((longest + LINE - 1) // LINE * LINE))
+    return floats(VECTORS * ((longest + STRIP - 1) // STRIP * STRIP))  # each begins on a cache line
 
 
 @builder

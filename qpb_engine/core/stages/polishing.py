@@ -174,18 +174,17 @@ def polish(run: Run) -> Event:
 def _refine_and_offer(run: Run) -> Event:
     """Refine, unless a new sparse factor with lower weights is quicker. They would swamp a dense one."""
     qp, face, kkt = run.reduction.reduced, run.space.face, run.space.kkt
-    if kkt.holds_hessian:  # if refinement is slow, H is nearly singular and the path does better
-        correction = refine_on_face(qp, face, kkt)
-        return _offer_face(run, correction) if correction <= ROUNDING else _polish_failed(run)
-    if not kkt.is_dense:
-        correction = refine_on_face(
-            qp, face, kkt, patience=PASSES_AFTER_FACTOR + solves_in_factorisation(kkt)
-        )
-        if correction <= ROUNDING:
-            return _offer_face(run, correction)
+    may_loosen = not (kkt.is_dense or kkt.holds_hessian)
+    patience = PASSES_AFTER_FACTOR + solves_in_factorisation(kkt) if may_loosen else INFINITY
+    correction = refine_on_face(qp, face, kkt, patience)
+    settled = correction <= ROUNDING
+    if kkt.holds_hessian and not settled:  # H is nearly singular, and the path does better
+        return _polish_failed(run)
+    if may_loosen and not settled:
         if loosen_proximal_terms(qp, face, kkt, ROUNDING):
             return Event.NONE
-    return _offer_face(run, refine_on_face(qp, face, kkt))
+        correction = refine_on_face(qp, face, kkt)
+    return _offer_face(run, correction)
 
 
 @kernel

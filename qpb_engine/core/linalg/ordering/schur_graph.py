@@ -26,9 +26,7 @@ def roles(graph: Graph, stage: Indices, last: int, dense: int) -> Indices:
 class Joining:
     graph: Graph
     role: Indices
-    new: (
-        Graph  # of each earlier node, the neighbours that it does not share with the earlier node just before
-    )
+    new: Graph  # of each earlier node, the neighbours that the earlier node just before it lacks
     work: int = 0  # the entries that `schur_graph` reads, which also bounds those that it writes
 
 
@@ -50,17 +48,14 @@ def plan_joining(graph: Graph, role: Indices) -> Joining:
 def schur_graph(joining: Joining) -> Graph:
     """Join the nodes that remain if they are neighbours, or share an earlier one. The others stand alone."""
     graph, role = joining.graph, joining.role
-    joined, listed_by = (
-        Graph(graph.size, offsets(graph.size + 1), indices(joining.work + 1)),
-        indices(graph.size),
-    )
+    joined = Graph(graph.size, offsets(graph.size + 1), indices(joining.work + 1))
+    listed_by, end = indices(graph.size), 0
     for node in range(graph.size):
         listed_by[node] = NONE if role[node] == REMAINS else graph.size
     for node in range(graph.size):
-        end = joined.starts[node]
-        joined.starts[node + 1] = (
-            _list(joining, node, listed_by, joined.neighbours, end) if role[node] == REMAINS else end
-        )
+        if role[node] == REMAINS:
+            end = _list(joining, node, listed_by, joined.neighbours, end)
+        joined.starts[node + 1] = end
     return joined
 
 
@@ -72,10 +67,8 @@ def _list(joining: Joining, node: int, listed_by: Indices, listed: Indices, star
     end = _join(graph, node, node, listed_by, listed, start)
     for via in graph.neighbours[graph.starts[node] : graph.starts[node + 1]]:
         if joining.role[via] == EARLIER:
-            end, last = (
-                _join(joining.new if via == last + 1 else graph, node, via, listed_by, listed, end),
-                via,
-            )
+            end = _join(joining.new if via == last + 1 else graph, node, via, listed_by, listed, end)
+            last = via
     return end
 
 

@@ -124,6 +124,7 @@ def start_from_origin(qp: QP, it: Iterate, kkt: KKT, step: Step) -> bool:
     for k in range(qp.n + qp.m):
         reference[k] = clip(0.0, qp.lower[k], qp.upper[k])
     is_free = kkt.holds_hessian and _minimise_freely(qp, it, kkt, step, largest(reference))
+    # H's factor holds a variable without curvature at zero, which may leave a dual error.
     arrived = is_free and point.violation == 0.0 and point.dual_error <= REGULARISATION
     if not is_free:
         _approach(qp, it, kkt, step, reference, FREE_THETA)
