@@ -5,9 +5,11 @@
 """
 
 from qpb_engine.arguments import ArgumentTypeError, ArgumentValueError
+from qpb_engine.certificates import CrossedBounds, Farkas, Ray
 from qpb_engine.control import Control
 from qpb_engine.galahad import QPB, CallOrderError
-from qpb_engine.result import BatchResult, CrossedBounds, Farkas, Iteration, Progress, Ray, Result
+from qpb_engine.progress import Iteration, Progress
+from qpb_engine.result import BatchResult, Result
 from qpb_engine.runtime.execution import warmup
 from qpb_engine.solver import Solver
 from qpb_engine.solving import solve

@@ -6,7 +6,8 @@ from math import inf
 from time import monotonic
 from typing import TextIO
 
-from qpb_engine.result import Iteration, Progress, Result, relative_gap
+from qpb_engine.progress import Iteration, Progress, relative_gap
+from qpb_engine.result import Result
 
 _COLUMNS = ("primal", "dual", "gap", "barrier", "step", "radius")
 _SEARCH_COLUMNS = f"{'nodes':>10} {'open':>9} {'best':>16} {'bound':>16} {'gap':>9}"

@@ -1,172 +1,20 @@
-"""What a solve reports, at its end and on its way."""
+"""What a solve reports at its end."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from math import inf
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qpb_engine.certificates import CrossedBounds, Farkas, Ray
 from qpb_engine.core.protocol import FIGURES, BriefReport, Method, Report, active_set_work
 from qpb_engine.jit import Floats
+from qpb_engine.progress import Iteration  # noqa: F401  (released pickles look here for it and the proofs)
 from qpb_engine.status import Status
-
-
-class Farkas(NamedTuple):
-    """A proof of infeasibility: a weighted sum of the constraints that reads 0 >= margin > 0.
-
-    Attributes
-    ----------
-    y, z : ndarray
-        Weights on the rows and on the variables, with A'y + z = 0. A positive entry weighs a lower
-        bound, and a negative one an upper bound.
-    margin : float
-        The sum of each weight times its bound.
-
-    Examples
-    --------
-    >>> from qpb_engine import solve
-    >>> y, z, margin = solve(None, [1, 1], A=[1, 1], c_l=3, x_u=1).certificate
-    >>> print(y > 0, z < 0, margin > 0)
-    [ True] [ True  True] True
-    """
-
-    y: Floats
-    z: Floats
-    margin: float
-
-
-class CrossedBounds(NamedTuple):
-    """A proof of infeasibility: a lower bound exceeds its upper bound.
-
-    Attributes
-    ----------
-    kind : {"row", "variable"}
-        What has those bounds.
-    position : int
-        Which one, counting from 0.
-
-    Examples
-    --------
-    >>> from qpb_engine import solve
-    >>> solve(None, [1, 1], x_l=[0, 2], x_u=1).certificate
-    CrossedBounds(kind='variable', position=1)
-    """
-
-    kind: Literal["row", "variable"]
-    position: int
-
-
-class Ray(NamedTuple):
-    """A proof of unboundedness: a feasible half-line along which the objective falls without limit.
-
-    Attributes
-    ----------
-    direction : ndarray
-        x + t·direction is feasible for all t >= 0.
-    slope, curvature : float
-        The objective changes by t·slope + t²·curvature/2.
-
-    Examples
-    --------
-    >>> from qpb_engine import solve
-    >>> ray = solve(None, [-1], x_l=0).certificate
-    >>> print(ray.direction > 0, ray.slope < 0)
-    [ True] True
-    """
-
-    direction: Floats
-    slope: float
-    curvature: float
-
-
-class Iteration(NamedTuple):
-    """What a callback is shown after each iteration.
-
-    Attributes
-    ----------
-    number : int
-        Iterations so far, over all phases.
-    phase : str
-        "path-following", "iterative", "interior", "trust-region" or "active-set"; or "feasibility",
-        while a proof of infeasibility is sought.
-    x : ndarray
-        The current point, which need not be feasible.
-    objective : float
-        The objective there.
-    primal_error, dual_error, complementarity_error : float
-        The relative errors, as in `Result`.
-    barrier, step_length, radius : float
-        The barrier parameter, the length of the last step, and the trust region's radius.
-
-    Examples
-    --------
-    >>> from qpb_engine import solve
-    >>> def stop_at_once(step):
-    ...     return step.number >= 1
-    >>> H = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
-    >>> solve(H, [1, -2, 3], A=[1, 1, 1], c_l=1, x_l=0, callback=stop_at_once).status.name
-    'STOPPED'
-    """
-
-    number: int
-    phase: Literal["path-following", "feasibility", "interior", "trust-region", "active-set", "iterative"]
-    x: Floats
-    objective: float
-    primal_error: float
-    dual_error: float
-    complementarity_error: float
-    barrier: float
-    step_length: float
-    radius: float
-
-
-class Progress(NamedTuple):
-    """What a callback is shown during a search, in place of an `Iteration`, every few milliseconds.
-
-    Attributes
-    ----------
-    number : int
-        The same as `nodes`, so that one callback can serve both kinds of solve.
-    phase : str
-        Always "branch-and-bound".
-    x : ndarray
-        The best feasible point so far, or NaN until there is one.
-    objective : float
-        Its value, or infinity.
-    lower_bound : float
-        No feasible point has a lower value.
-    gap : float
-        `objective - lower_bound`, over the objective's magnitude.
-    nodes, open_nodes : int
-        How many have been visited, and how many are waiting.
-
-    Examples
-    --------
-    >>> from qpb_engine import solve
-    >>> seen = []
-    >>> result = solve([[2]], [-5.2], integer=True, callback=seen.append)
-    >>> print(seen[-1].x, seen[-1].open_nodes)
-    [3.] 0
-    """
-
-    number: int
-    phase: Literal["branch-and-bound"]
-    x: Floats
-    objective: float
-    lower_bound: float
-    gap: float
-    nodes: int
-    open_nodes: int
-
-
-def relative_gap(objective: float, lower_bound: float) -> float:
-    if lower_bound >= objective:
-        return 0.0
-    return (objective - lower_bound) / abs(objective) if 0 < abs(objective) < inf else inf
 
 
 class _Brief:
@@ -323,7 +171,7 @@ _blank = object.__new__
 def result_of(
     report: Report, constant: float, setup_time: float, solve_time: float, cpu_time: float
 ) -> Result:
-    """The one place where a `Result` is made, from compiled code's report and the objective's constant.
+    """Make a whole `Result`, from compiled code's report and the objective's constant.
 
     Its fields are set one by one, which takes a fraction of the time of a call with keywords.
     """

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from qpb_engine.certificates import CrossedBounds
 from qpb_engine.galahad.inform_table import blank_information
-from qpb_engine.result import CrossedBounds, Result
+from qpb_engine.result import Result
 from qpb_engine.status import Status
 
 _OUTCOMES = {

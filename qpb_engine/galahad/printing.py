@@ -7,7 +7,8 @@ import math
 from qpb_engine.display import IterationTable
 from qpb_engine.galahad.information import outcome
 from qpb_engine.galahad.options import Settings
-from qpb_engine.result import Iteration, Result
+from qpb_engine.progress import Iteration
+from qpb_engine.result import Result
 
 
 class Printer:

@@ -13,9 +13,10 @@ import numpy as np
 
 from qpb_engine.arguments.sparse import from_triplets
 from qpb_engine.arguments.views import to_operator, to_triplets
+from qpb_engine.certificates import Farkas
 from qpb_engine.jit import Floats
 from qpb_engine.problem import Matrix, Names, Problem
-from qpb_engine.result import Farkas, Result
+from qpb_engine.result import Result
 from qpb_engine.runtime.clock import Clock
 from qpb_engine.runtime.driver import Callback
 from qpb_engine.runtime.sequence import run

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qpb_engine.core.protocol import CONTINUE, PHASES, Snapshot, Standing
-from qpb_engine.result import Iteration
+from qpb_engine.progress import Iteration
 from qpb_engine.runtime.clock import Clock
 from qpb_engine.status import Status
 

@@ -8,12 +8,13 @@ from time import perf_counter
 from typing import Any
 
 from qpb_engine.arguments import explain_fault
+from qpb_engine.certificates import CrossedBounds, Farkas, Ray
 from qpb_engine.control import Control
 from qpb_engine.core.entries import FAULTY
 from qpb_engine.core.protocol import CONTINUE
 from qpb_engine.core.settings import Iterative, Settings
 from qpb_engine.problem import Names, Problem
-from qpb_engine.result import CrossedBounds, Farkas, Ray, Result, result_of
+from qpb_engine.result import Result, result_of
 from qpb_engine.runtime.clock import Clock
 from qpb_engine.runtime.driver import ENDED, NEEDS_SET_UP, PAUSED, Callback, drive, show_iterations
 from qpb_engine.runtime.execution import CHOOSER, INTERPRETED, Code

@@ -11,7 +11,8 @@ import numpy as np
 
 from qpb_engine.control import Control
 from qpb_engine.problem import Problem
-from qpb_engine.result import Iteration, Result
+from qpb_engine.progress import Iteration
+from qpb_engine.result import Result
 from qpb_engine.runtime.clock import Clock
 from qpb_engine.runtime.memory import solves_that_fit
 from qpb_engine.runtime.sharing import share_out

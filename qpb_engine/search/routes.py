@@ -12,12 +12,13 @@ import numpy as np
 from qpb_engine.arguments import as_matrix
 from qpb_engine.arguments.faults import check_problem
 from qpb_engine.arguments.views import to_operator, to_triplets
+from qpb_engine.certificates import Ray
 from qpb_engine.control import Control
 from qpb_engine.core.certify.gap import verdict_on_ray
 from qpb_engine.core.protocol import CONTINUE
 from qpb_engine.jit import Flags
 from qpb_engine.problem import Names, Problem
-from qpb_engine.result import Ray, Result
+from qpb_engine.result import Result
 from qpb_engine.runtime.clock import Clock
 from qpb_engine.runtime.driver import Callback
 from qpb_engine.runtime.execution import CHOOSER

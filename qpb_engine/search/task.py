@@ -7,12 +7,14 @@ from math import inf, nan
 
 import numpy as np
 
+from qpb_engine.certificates import Ray
 from qpb_engine.control import Control
 from qpb_engine.core.certify.gap import allowed_gap
 from qpb_engine.core.protocol import CONTINUE
 from qpb_engine.jit import Flags, Floats
 from qpb_engine.problem import Names, Problem
-from qpb_engine.result import Progress, Ray, Result, relative_gap
+from qpb_engine.progress import Progress, relative_gap
+from qpb_engine.result import Result
 from qpb_engine.runtime.clock import Clock
 from qpb_engine.runtime.driver import Callback
 from qpb_engine.runtime.execution import TreeCode

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from qpb_engine.arguments import explain_fault
+from qpb_engine.certificates import Ray
 from qpb_engine.core.protocol import CONTINUE, Standing
 from qpb_engine.core.tree.convexify import DENSEST
 from qpb_engine.core.tree_entries import EMPTY, FAULTY, NO_RELAXATION
 from qpb_engine.problem import Matrix, Problem
-from qpb_engine.result import Ray
 from qpb_engine.runtime.driver import PAUSED, drive
 from qpb_engine.runtime.execution import CHOOSER, INTERPRETED_TREE
 from qpb_engine.runtime.memory import how_many_fit
